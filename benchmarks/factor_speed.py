@@ -12,9 +12,9 @@ from common import external, has_r_package, report, run_r, seconds
 
 import scsparse as scs
 from scsparse._matrix import DenseBlock
-from scsparse._matrix.threads import single_threaded_blas
 from scsparse._mixture.em import Limits, Mixture, Samples, run_em
 from scsparse._mixture.factor import Factors, FactorStep
+from scsparse._runtime.threads import single_threaded_blas
 
 PEER = """
 timed <- function(n) {{

@@ -11,8 +11,8 @@ import anndata
 import numpy as np
 from common import external, has_r_package, report, run_r, seconds
 
-from scsparse._matrix.threads import single_threaded_blas
 from scsparse._mixture.glasso import graphical_lasso
+from scsparse._runtime.threads import single_threaded_blas
 
 PEER = """
 times <- replicate({repeats}, system.time(fit <<- glassoFast::glassoFast(s, {rho}))[["elapsed"]])

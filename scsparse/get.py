@@ -11,7 +11,7 @@ from anndata import AnnData
 from ._annotated.lookup import obs_classes
 from ._annotated.stored import MIXTURE_METHODS, Stored, find_result
 from ._annotated.summary import Summary, summarise
-from ._search.candidates import check_integer, check_real
+from ._runtime.arguments import check_integer, check_real
 from ._search.partitions import adjusted_rand
 
 __all__ = [

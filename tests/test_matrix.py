@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse
 
 from scsparse._matrix import Matrix, Partial, group_moments, measure, open_source, sources
-from scsparse._matrix.threads import checkpoint, thread_map
+from scsparse._runtime.threads import checkpoint, thread_map
 
 KINDS = [np.asarray, scipy.sparse.csr_array, scipy.sparse.csc_matrix]
 

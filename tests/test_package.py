@@ -16,7 +16,7 @@ from helpers import TOOLS
 import scsparse as scs
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["_matrix", "_search", "_mixture", "_weighted", "_annotated"]
+LAYERS = ["_runtime", "_matrix", "_search", "_mixture", "_weighted", "_annotated"]
 MODULES = ["tl", "get", "pl", "pp", "io", "metrics", "datasets"]
 
 

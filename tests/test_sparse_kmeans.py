@@ -9,9 +9,9 @@ from sklearn.metrics import adjusted_rand_score
 
 import scsparse as scs
 from scsparse._matrix import DenseBlock
-from scsparse._search import workers
+from scsparse._runtime import workers
+from scsparse._runtime.seeds import child_seed
 from scsparse._search.partitions import adjusted_rand
-from scsparse._search.seeds import child_seed
 from scsparse._search.separation import separation
 from scsparse._weighted.weights import L1Bound
 

@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 from .._mixture.em import Mixture
 from .._mixture.graphical import Graphical
 from .._mixture.graphical_family import GraphicalFamily
-from .._search.memory import require_memory
+from .._runtime.memory import require_memory
 from .mixture import Request
 
 _REMEDY = (

@@ -14,7 +14,7 @@ from .._mixture.family import Family
 from .._mixture.pruning import prune
 from .._mixture.search import Plan, search
 from .._mixture.views import Reordered, RowSubset
-from .._search.candidates import (
+from .._runtime.arguments import (
     check_choice,
     check_integer,
     check_real,

@@ -10,7 +10,7 @@ from .._mixture.em import Components
 from .._mixture.family import Setting
 from .._mixture.pruning import Pruned
 from .._mixture.search import Outcome
-from .._search.candidates import edge_notes
+from .._runtime.arguments import edge_notes
 from .._search.strength import strongest
 from .lookup import listing
 

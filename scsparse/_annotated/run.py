@@ -14,9 +14,9 @@ import scipy.sparse
 from anndata import AnnData
 
 from .._matrix import Bools, Floats, Ints, Matrix, group_moments, measure
-from .._matrix.threads import single_threaded_blas
-from .._search.seeds import RandomState, as_seed
-from .._search.workers import Workers
+from .._runtime.seeds import RandomState, as_seed
+from .._runtime.threads import single_threaded_blas
+from .._runtime.workers import Workers
 from .lookup import MaskVar, class_colors, feature_mask, layer_matrix, obs_classes
 from .reading import Input, names_checksum, read_input
 from .slots import FORMAT_VERSION, Slots, check_copy, check_key, owned_slots, write_slots

@@ -10,8 +10,8 @@ import scipy.sparse
 from anndata import AnnData
 
 from .._matrix import Floats, Matrix
-from .._search.candidates import check_integer
-from .._search.memory import require_memory
+from .._runtime.arguments import check_integer
+from .._runtime.memory import require_memory
 from .._weighted.fit import PartitionFit
 from .._weighted.search import Found, l1_bound
 from .._weighted.weights import FeatureCount

@@ -5,8 +5,8 @@ such blocks, in memory, on disk or on Dask workers. Both are `Rows`: an algorith
 `rows.scan(task)` runs on either.
 """
 
+from .._runtime.compiled import Bools, Floats, Ints, kernel, vector_kernel
 from .block import Block, Partial, Rows
-from .compiled import Bools, Floats, Ints, kernel, vector_kernel
 from .dense import DenseBlock
 from .matrix import Matrix, group_moments
 from .moments import Moments, measure

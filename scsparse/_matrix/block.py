@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from .compiled import Floats, Ints
-from .threads import checkpoint
+from .._runtime.compiled import Floats, Ints
+from .._runtime.threads import checkpoint
 
 _SLAB_VALUES = 2**21
 

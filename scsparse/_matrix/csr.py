@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
-from .compiled import Floats, Ints, kernel
+from .._runtime.compiled import Floats, Ints, kernel
 from .hashing import swap_partner
 
 

@@ -8,9 +8,9 @@ import dask
 import numpy as np
 import scipy.sparse
 
+from .._runtime.threads import single_threaded_blas
 from .block import Partial, combine
 from .sources import STORED_BY_COLUMN, cut, open_source
-from .threads import single_threaded_blas
 
 _FAN_IN = 16
 

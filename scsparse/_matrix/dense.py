@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from .._runtime.compiled import Floats, Ints, kernel
 from .block import Block
-from .compiled import Floats, Ints, kernel
 from .hashing import swap_partner
 
 

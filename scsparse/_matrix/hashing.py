@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiled import kernel
+from .._runtime.compiled import kernel
 
 
 @kernel

@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._runtime.compiled import Floats, Ints
 from .block import Block, Partial, Rows
-from .compiled import Floats, Ints
 from .csr import Csr
 from .dense import DenseBlock
 from .sources import Chunk, Source, chunk_columns

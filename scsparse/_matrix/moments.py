@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from .._runtime.compiled import Floats, Ints, kernel
 from .block import Partial
-from .compiled import Floats, Ints, kernel
 from .csr import Csr
 from .hashing import cell_key, mix
 from .sources import Chunk, Source, chunk_columns

@@ -8,10 +8,10 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+from .._runtime.compiled import Ints
+from .._runtime.threads import thread_map
 from .block import Partial, combine
-from .compiled import Ints
 from .csr import Csr
-from .threads import thread_map
 
 Chunk: TypeAlias = NDArray[Any] | Csr
 

@@ -4,9 +4,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._runtime.compiled import Floats, Ints
 from . import csr
 from .block import Block
-from .compiled import Floats, Ints
 
 
 class SparseBlock(Block):

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._matrix import Block, DenseBlock, Floats
+from .._runtime.seeds import stream
+from .._runtime.workers import Workers
 from .._search.components import principal_scores
 from .._search.kmeans import kmeans
 from .._search.partitions import distinct
-from .._search.seeds import stream
 from .._search.strength import strongest
-from .._search.workers import Workers
 from .em import Samples
 from .graphical_pilot import full_pilot_fit
 from .replication import strengths

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from .._matrix import Block, Floats, Ints, Partial, Rows, kernel
-from .._matrix.threads import checkpoint
+from .._runtime.threads import checkpoint
 
 EMPTY = 1e-6
 """The size that an emptied cluster is given, so that M-steps can divide by it."""

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from .._matrix import Floats, Ints, kernel
-from .._matrix.threads import checkpoint
+from .._runtime.threads import checkpoint
 from .glasso_graph import components, log_determinant
 from .glasso_sweep import Square, sweep
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from .._matrix import Floats, Ints
-from .._search.workers import SERIAL, Workers
+from .._runtime.workers import SERIAL, Workers
 from .diagonal import Diagonal, Tally, tally_partition
 from .em import Expectation, Fit, Limits, Mixture, Samples, run_em
 

@@ -9,10 +9,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._matrix import Bools, Floats, Ints, Rows
+from .._runtime.workers import Workers
 from .._search.components import principal_scores
 from .._search.kmeans import kmeans
 from .._search.partitions import distinct
-from .._search.workers import Workers
 from .diagonal import (
     Tally,
     Unpenalized,

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from .._matrix import Block, Floats, Ints
+from .._runtime.workers import SERIAL, Workers
 from .._search.starts import Starts
 from .._search.strength import prediction_strength
-from .._search.workers import SERIAL, Workers
 from .diagonal import variance_floor
 from .em import Samples
 from .pilot import pilot_fit

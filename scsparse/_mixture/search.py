@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._matrix import Block, Floats, Ints
+from .._runtime.seeds import stream
+from .._runtime.workers import Workers
 from .._search import folds
-from .._search.seeds import stream
 from .._search.starts import Starts
 from .._search.strength import strongest
 from .._search.subsample import count_distinct_rows, require_distinct_rows, search_rows
-from .._search.workers import Workers
 from .em import Fit, Samples
 from .family import Family, Setting
 from .pruning import prune

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from .._matrix import Block, Floats, Ints
+from .._runtime.workers import Workers
 from .._search.kmeans import best_first, between_ss, between_ss_of_sums
 from .._search.starts import Starts, merit_order
-from .._search.workers import Workers
 from .em import Samples
 from .pilot import feature_price
 

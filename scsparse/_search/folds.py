@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._matrix import Ints
-from .seeds import stream
+from .._runtime.seeds import stream
 
 
 def split(

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from .._matrix import Block, Floats, Ints
+from .._runtime.seeds import stream
+from .._runtime.workers import SERIAL, Workers
 from .components import principal_scores
 from .kmeans import best_first, between_ss, kmeans
 from .partitions import distinct
-from .seeds import stream
 from .separation import separation, sharpen
-from .workers import SERIAL, Workers
 
 _TOP_VARIANCE = (200, 50, 500)
 _TOP_SHARED = 200

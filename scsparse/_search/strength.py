@@ -11,11 +11,11 @@ from typing import TypeAlias
 import numpy as np
 
 from .._matrix import Block, Floats, Ints
-from .candidates import edge_notes
+from .._runtime.arguments import edge_notes
+from .._runtime.seeds import stream
+from .._runtime.workers import Workers
 from .kmeans import best_first
 from .partitions import adjusted_rand
-from .seeds import stream
-from .workers import Workers
 
 HalfFitter: TypeAlias = Callable[[Block, Block], Sequence[tuple[Ints, Ints]]]
 """From (train, test) to, for each candidate, the labels of train and those predicted for test."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._matrix import Block, Ints
-from .seeds import stream
+from .._runtime.seeds import stream
 
 # A group of 1% has about 50 members among 5000 rows.
 _ROWS, _ROWS_PER_CLUSTER = 5000, 250

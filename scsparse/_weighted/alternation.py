@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._matrix import Block, Floats, Ints
-from .._matrix.threads import checkpoint
+from .._runtime.threads import checkpoint
 from .weights import Sparsity
 
 

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from .._matrix import Floats, Ints, Rows
+from .._runtime.workers import Workers
 from .._search.partitions import renumbered, size_order
 from .._search.subsample import sample_rows, search_size
-from .._search.workers import Workers
 from .alternation import Solution, State
 from .distances import assign
 from .kmeans import HARTIGAN_ROWS, KMeans, StreamedKMeans

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from .._matrix import Block, Floats
-from .._search.seeds import child_seed, stream
-from .._search.workers import Workers
+from .._runtime.seeds import child_seed, stream
+from .._runtime.workers import Workers
 from .alternation import Problem, Solution
 from .settings import Settings
 from .weights import Sparsity

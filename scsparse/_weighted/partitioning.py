@@ -6,11 +6,11 @@ from functools import partial
 from typing import TypeAlias
 
 from .._matrix import Block, Ints
-from .._search.seeds import stream
+from .._runtime.seeds import stream
+from .._runtime.workers import SERIAL, Workers
 from .._search.starts import Starts, merit_order
 from .._search.strength import prediction_strength, strongest
 from .._search.subsample import count_distinct_rows, require_distinct_rows
-from .._search.workers import SERIAL, Workers
 from .alternation import Partitioning, Solution
 from .distances import nearest_center
 from .ranking import likeliest_variant_first, unlike

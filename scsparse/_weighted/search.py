@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._matrix import Block, Floats
-from .._search.candidates import edge_notes
+from .._runtime.arguments import edge_notes
+from .._runtime.workers import Workers
 from .._search.partitions import adjusted_rand
-from .._search.workers import Workers
 from .alternation import Problem, Solution
 from .gap import gap_statistic
 from .settings import Settings, bounds_around, loose_candidate

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._matrix import Ints
-from .._search.candidates import (
+from .._runtime.arguments import (
     check_choice,
     check_integer,
     check_real,

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from .._matrix import Block, Floats, Ints, Matrix, Rows
+from .._runtime.seeds import stream
+from .._runtime.workers import Workers
 from .._search.partitions import size_order
-from .._search.seeds import stream
 from .._search.subsample import require_distinct_rows, sample_rows
-from .._search.workers import Workers
 from .alternation import Solution
 from .distances import assign, dissimilarities
 from .hierarchy import Hierarchy, PairProduct, ThroughFeatures, ThroughSamples

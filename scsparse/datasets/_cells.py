@@ -6,9 +6,9 @@ from scipy.optimize import brentq
 from scipy.sparse import csr_matrix
 
 from .._matrix import Floats, Ints
-from .._search.candidates import check_integer, check_real
-from .._search.memory import require_memory
-from .._search.seeds import RandomState, as_seed, stream
+from .._runtime.arguments import check_integer, check_real
+from .._runtime.memory import require_memory
+from .._runtime.seeds import RandomState, as_seed, stream
 from ._truth import with_truth
 
 _DENSITY = 0.08

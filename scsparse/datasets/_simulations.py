@@ -5,8 +5,8 @@ from anndata import AnnData
 from scipy.linalg import toeplitz
 
 from .._matrix import Floats, Ints
-from .._search.candidates import check_integer, check_real
-from .._search.seeds import RandomState, as_seed, stream
+from .._runtime.arguments import check_integer, check_real
+from .._runtime.seeds import RandomState, as_seed, stream
 from ._truth import as_classes, with_truth
 
 # Clusters × blocks of ten features.

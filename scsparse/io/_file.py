@@ -13,8 +13,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import TypeAlias
 
-from .._search.candidates import check_real
-from .._search.memory import require_memory
+from .._runtime.arguments import check_real
+from .._runtime.memory import require_memory
 
 FilePath: TypeAlias = str | PathLike[str]
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from .._search.candidates import check_integer
+from .._runtime.arguments import check_integer
 from ._delimited import read_rows
 from ._excel import is_workbook, read_worksheet
 from ._file import File

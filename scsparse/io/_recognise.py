@@ -11,7 +11,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._annotated.lookup import listing
-from .._search.candidates import check_choice
+from .._runtime.arguments import check_choice
 from ._file import File, FilePath
 from ._genepattern import read_gct, read_res
 from ._geo import read_geo

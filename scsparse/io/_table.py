@@ -9,7 +9,7 @@ import numpy as np
 from anndata import AnnData
 
 from .._annotated.lookup import listing
-from .._search.candidates import check_choice
+from .._runtime.arguments import check_choice
 from . import _table_layout as layout
 from ._annotations import annotation_table, assemble, typed
 from ._docs import reader_docs

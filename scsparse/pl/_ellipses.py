@@ -8,8 +8,8 @@ from scipy.sparse.linalg import splu
 
 from .._annotated.stored import MIXTURE_METHODS, Stored, find_result
 from .._matrix import Floats, Ints
-from .._search.candidates import check_real
-from .._search.seeds import RandomState
+from .._runtime.arguments import check_real
+from .._runtime.seeds import RandomState
 from ._canvas import finish, open_canvas
 from ._colors import cluster_colors
 from ._docs import plot_documented

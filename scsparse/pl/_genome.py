@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from .._annotated.lookup import column
 from .._annotated.stored import find_result
-from .._search.candidates import check_integer
+from .._runtime.arguments import check_integer
 from ._canvas import finish, open_canvas
 from ._colors import BLUE
 from ._docs import plot_documented

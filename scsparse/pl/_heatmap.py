@@ -11,7 +11,7 @@ from matplotlib.transforms import ScaledTranslation
 from .._annotated.stored import Stored, find_result
 from .._annotated.trees import TREE_METHODS, stored_tree
 from .._matrix import Floats, Ints
-from .._search.seeds import RandomState
+from .._runtime.seeds import RandomState
 from ._canvas import draw_cells, finish, open_canvas
 from ._docs import plot_documented
 from ._reading import fdr_marks, feature_names, read_values, shown_rows, top_features

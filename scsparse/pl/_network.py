@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from .._annotated.stored import Stored, find_result
 from .._matrix import Floats, Ints
-from .._search.candidates import check_integer
+from .._runtime.arguments import check_integer
 from ._canvas import Panels, finish_panels, open_canvas
 from ._colors import BLUE, RED
 from ._docs import plot_documented

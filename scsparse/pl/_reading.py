@@ -12,8 +12,8 @@ from .._annotated.lookup import column, layer_matrix, listing, obs_classes, requ
 from .._annotated.slots import is_result
 from .._annotated.stored import MIXTURE_METHODS, WEIGHT_METHODS, Stored, find_result
 from .._matrix import Bools, Floats, Ints, Matrix, open_source
-from .._search.candidates import check_integer, check_real
-from .._search.seeds import RandomState, as_seed
+from .._runtime.arguments import check_integer, check_real
+from .._runtime.seeds import RandomState, as_seed
 from .._search.subsample import sample_rows
 from ._colors import category_colors
 

@@ -6,7 +6,7 @@ import numpy as np
 from anndata import AnnData
 
 from .._matrix import Floats
-from .._search.candidates import check_choice, check_real
+from .._runtime.arguments import check_choice, check_real
 from ._step import finish, numeric_matrix, per_column, require_survivors, step_docs
 
 _SCALE_REMEDY = "Lower the thresholds: the defaults are for raw intensities, not logarithms."

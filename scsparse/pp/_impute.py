@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._annotated.lookup import listing
 from .._matrix import Bools, Floats, Ints, kernel
-from .._search.candidates import check_choice, check_integer
+from .._runtime.arguments import check_choice, check_integer
 from ._step import describe_cells, finish, numeric_matrix, step_docs
 
 _BLOCK_DISTANCES = 2**22

@@ -7,8 +7,8 @@ from .._annotated.lookup import DEFAULT_MASK, MaskVar, feature_mask, layer_matri
 from .._annotated.reading import finite_moments
 from .._annotated.run import warn
 from .._matrix import Bools, open_source
-from .._search.candidates import check_integer
-from .._search.workers import Workers
+from .._runtime.arguments import check_integer
+from .._runtime.workers import Workers
 from ._step import column_slabs, finish, numeric_matrix, require_survivors, step_docs
 from ._univariate import are_mixtures
 

@@ -7,7 +7,7 @@ import scipy.sparse
 from anndata import AnnData
 from numpy.typing import NDArray
 
-from .._search.candidates import check_real
+from .._runtime.arguments import check_real
 from ._step import describe_cells, finish, numeric_matrix, step_docs
 
 _EXACT_IN_FLOAT32 = 2**24

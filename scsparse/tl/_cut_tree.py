@@ -7,7 +7,7 @@ from .._annotated.stored import find_result
 from .._annotated.trees import TREE_METHODS, stored_tree
 from .._annotated.weighted import in_input_units
 from .._docs import documented
-from .._search.candidates import check_integer
+from .._runtime.arguments import check_integer
 from .._search.subsample import require_distinct_rows
 from .._weighted.tree_fit import cut_rows
 

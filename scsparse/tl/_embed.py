@@ -5,9 +5,9 @@ from .._annotated.slots import check_copy, write_slots
 from .._annotated.stored import MIXTURE_METHODS, Stored, find_result
 from .._docs import documented
 from .._matrix import Floats
-from .._matrix.threads import single_threaded_blas
-from .._search.candidates import check_integer
-from .._search.workers import Workers
+from .._runtime.arguments import check_integer
+from .._runtime.threads import single_threaded_blas
+from .._runtime.workers import Workers
 from .._weighted.scaling import classical_scaling, weighted_components
 
 _MOST_PAIRWISE_SAMPLES = 3000

@@ -12,8 +12,8 @@ from .._annotated.mixture import Holdout, read_request, recorded
 from .._annotated.run import start_run
 from .._docs import documented
 from .._mixture.factor_family import FactorFamily
-from .._search.candidates import integer_candidates, real_candidates
-from .._search.seeds import RandomState
+from .._runtime.arguments import integer_candidates, real_candidates
+from .._runtime.seeds import RandomState
 from ._mixture_docs import MIXTURE_DOCS
 
 

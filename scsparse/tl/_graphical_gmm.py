@@ -13,8 +13,8 @@ from .._annotated.mixture import Holdout, read_request, recorded
 from .._annotated.run import start_run
 from .._docs import documented
 from .._mixture.graphical_family import GraphicalFamily
-from .._search.candidates import check_choice, real_candidates
-from .._search.seeds import RandomState
+from .._runtime.arguments import check_choice, real_candidates
+from .._runtime.seeds import RandomState
 from ._mixture_docs import MIXTURE_DOCS
 
 

@@ -14,8 +14,8 @@ from .._docs import documented
 from .._mixture.penalized import PENALTIES, Penalized
 from .._mixture.penalty import mean_ranks
 from .._mixture.reference import References
-from .._search.candidates import check_choice, real_candidates
-from .._search.seeds import RandomState
+from .._runtime.arguments import check_choice, real_candidates
+from .._runtime.seeds import RandomState
 from ._mixture_docs import MIXTURE_DOCS
 
 

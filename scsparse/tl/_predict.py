@@ -7,8 +7,8 @@ from .._annotated.run import warn
 from .._annotated.slots import Slots, check_copy, check_key, is_result, owned_slots, write_slots
 from .._annotated.stored import Stored, find_result
 from .._docs import documented
-from .._matrix.threads import single_threaded_blas
-from .._search.workers import Workers
+from .._runtime.threads import single_threaded_blas
+from .._runtime.workers import Workers
 
 
 @documented()

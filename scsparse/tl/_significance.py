@@ -6,12 +6,12 @@ from .._annotated.slots import Slots, check_copy, write_slots
 from .._annotated.stored import find_result
 from .._docs import documented
 from .._matrix import Floats, Ints
-from .._matrix.threads import single_threaded_blas
-from .._search.candidates import check_integer
+from .._runtime.arguments import check_integer
+from .._runtime.seeds import RandomState, as_seed, child_seed, stream
+from .._runtime.threads import single_threaded_blas
+from .._runtime.workers import Workers
 from .._search.resampling import explained_shares, false_discovery_rates, overall_p_value
-from .._search.seeds import RandomState, as_seed, child_seed, stream
 from .._search.subsample import search_rows
-from .._search.workers import Workers
 from ._refit import Refit
 
 _CLEAR = 0.05

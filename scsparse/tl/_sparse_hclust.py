@@ -8,8 +8,8 @@ from .._annotated.run import start_run
 from .._annotated.trees import complemented, tree_result
 from .._annotated.weighted import check_pairwise_input
 from .._docs import documented
-from .._search.candidates import check_choice, check_integer
-from .._search.seeds import RandomState
+from .._runtime.arguments import check_choice, check_integer
+from .._runtime.seeds import RandomState
 from .._weighted.distances import METRICS
 from .._weighted.settings import Settings
 from .._weighted.tree_fit import fit_tree

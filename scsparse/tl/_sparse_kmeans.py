@@ -6,8 +6,8 @@ from .._annotated.lookup import DEFAULT_MASK, MaskVar
 from .._annotated.run import start_run
 from .._annotated.weighted import partition_result
 from .._docs import documented
-from .._search.candidates import integer_candidates
-from .._search.seeds import RandomState
+from .._runtime.arguments import integer_candidates
+from .._runtime.seeds import RandomState
 from .._weighted.fit import fit_kmeans
 from .._weighted.settings import Settings, as_given
 from ._weighted_docs import WEIGHTED_DOCS

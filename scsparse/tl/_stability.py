@@ -9,12 +9,12 @@ from .._annotated.slots import Slots, check_copy, write_slots
 from .._annotated.stored import find_result
 from .._docs import documented
 from .._matrix import Bools, Floats, Ints
-from .._matrix.threads import single_threaded_blas
-from .._search.candidates import check_integer, check_real
+from .._runtime.arguments import check_integer, check_real
+from .._runtime.seeds import RandomState, as_seed, child_seed
+from .._runtime.threads import single_threaded_blas
+from .._runtime.workers import Workers
 from .._search.resampling import best_jaccard, stays_with_cluster
-from .._search.seeds import RandomState, as_seed, child_seed
 from .._search.subsample import sample_rows, search_size
-from .._search.workers import Workers
 from ._refit import Refit
 
 

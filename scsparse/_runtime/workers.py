@@ -10,8 +10,8 @@ import joblib
 from joblib.parallel import get_active_backend
 from tqdm import tqdm
 
-from .._matrix.threads import single_threaded_blas, thread_map
-from .candidates import is_integer
+from .arguments import is_integer
+from .threads import single_threaded_blas, thread_map
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")

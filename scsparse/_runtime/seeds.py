@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .candidates import is_integer
+from .arguments import is_integer
 
 RandomState: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 

@@ -1,0 +1,1 @@
+"""Seeds, threads, progress, memory, compilation and argument checks."""
