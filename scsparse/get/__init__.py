@@ -1,0 +1,19 @@
+"""Stored results as labelled tables. Nothing here fits a model or changes the object."""
+
+from .._annotated.summary import Summary
+from ._alternatives import alternatives
+from ._features import features, fusion, means
+from ._network import network
+from ._selection import selection
+from ._summary import summary
+
+__all__ = [
+    "Summary",
+    "alternatives",
+    "features",
+    "fusion",
+    "means",
+    "network",
+    "selection",
+    "summary",
+]

@@ -1,0 +1,30 @@
+from anndata import AnnData
+
+from .._annotated.stored import find_result
+from .._annotated.summary import Summary, summarise
+
+
+def summary(adata: AnnData, key: str | None = None) -> Summary:
+    """What was fitted, what was chosen, and any warnings.
+
+    Parameters
+    ----------
+    adata
+        The object that holds the result.
+    key
+        The stored result. May be left out if there is only one.
+
+    Returns
+    -------
+    An object that prints as text, and shows as a table in a notebook.
+
+    Examples
+    --------
+    >>> import scsparse as scs
+    >>> adata = scs.datasets.srbct()
+    >>> scs.tl.sparse_kmeans(adata, 4)
+    >>> print(scs.get.summary(adata))  # doctest: +ELLIPSIS
+    sparse_kmeans
+      data  ...83 samples × 2308 features...
+    """
+    return summarise(find_result(adata, key))
