@@ -4,6 +4,7 @@ import pytest
 from helpers import blobs, fit
 
 import scsparse as scs
+from scsparse._annotated.naming import feature_labels, find_features
 
 
 @pytest.fixture
@@ -122,3 +123,15 @@ def test_the_summary_says_what_was_fitted_and_notices_subsetting(adata):
         for part in ["39 samples × 15 features", "n_clusters=3", "0 (n=16)", "9 selected"]
     )
     assert "subset" in str(scs.get.summary(adata[:5]))
+
+
+def test_labels_fall_back_on_names_and_stay_distinct():
+    adata = blobs(n_features=9)
+    adata.var["symbol"] = ["A", "A", None, " ", "---", "g2", " B ", "C", "C"]
+    adata.var["entrez"] = [915, *[np.nan] * 8]
+    adata.var_names = [*adata.var_names[:8], "g7"]
+    expected = ["A (g0)", "A (g1)", "g2", "g3", "g4", "g2 (g5)", "B", "C (g7)", "C (g7) #2"]
+    assert feature_labels(adata, "symbol").tolist() == expected
+    assert feature_labels(adata, "entrez")[:2].tolist() == ["915", "g1"]
+    assert feature_labels(adata, None).tolist() == adata.var_names.tolist()
+    assert find_features(adata, ["B", "A", "A (g1)", "g5"], "symbol").tolist() == [6, 0, 1, 1, 5]
