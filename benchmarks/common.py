@@ -1,6 +1,7 @@
 """What the benchmarks share: data, timing, R peers and tables."""
 
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -32,6 +33,13 @@ def panel() -> Iterator[tuple[str, AnnData]]:
     """Real data sets with known classes in `obs["label"]`."""
     for path in sorted(external("panel").glob("*.h5ad")):
         yield path.stem, anndata.read_h5ad(path)
+
+
+def wide(keep_missing: bool = False) -> Iterator[tuple[str, AnnData]]:
+    """More real data sets, prepared by the `load.py` that comes with them."""
+    loader = runpy.run_path(str(external("wide/load.py")))
+    for name in loader["names"]():
+        yield name, loader["load"](name, keep_missing=keep_missing)
 
 
 def silence_warnings() -> None:
