@@ -1,7 +1,7 @@
 """Rebuild the bundled data sets from the packages that README.md names.
 
 pip download --no-deps ISLP
-apt-get install r-bioc-impute r-cran-nmf r-bioc-biobase r-bioc-snpstats
+apt-get install r-bioc-impute r-cran-nmf r-bioc-biobase r-bioc-snpstats r-bioc-org.hs.eg.db
 python data/rebuild.py islp-*.whl
 """
 
@@ -13,6 +13,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from symbols import Genes, Namer, probe_symbols
+
+_CUT_AT = 20  # characters of a description in khanmiss, with the opening quote that some have
 
 
 def from_r(setup: str, table: str) -> pd.DataFrame:
@@ -30,7 +33,22 @@ def save(name: str, values: np.ndarray, obs: pd.DataFrame, var: pd.DataFrame) ->
     np.savez_compressed(Path(__file__).with_name(f"{name}.npz"), **arrays)
 
 
-def srbct(wheel: Path) -> None:
+def khan_descriptions(cells: list[str]) -> list[tuple[str, bool]]:
+    """Each gene's description, and whether it was cut short, from the column of khanmiss.
+
+    That column is out of step with the values from gene 459 to gene 1488: the text of gene 458
+    fills three cells, and genes 1480 and 1488, which have no description, have no cell.
+    """
+    if cells[458].strip() != "breakpoint":
+        raise SystemExit("khanmiss has changed: gene 458 is not split over three cells.")
+    cells = [*cells[:457], "".join(cells[457:460]), *cells[460:]]
+    for gene in (1480, 1488):
+        cells.insert(gene - 1, "")
+    texts = [cell.strip()[1:-1].replace('\\"', '"') for cell in cells]
+    return [(text.replace('"', ""), len(text) >= _CUT_AT) for text in texts]
+
+
+def srbct(wheel: Path, namer: Namer) -> None:
     with zipfile.ZipFile(wheel) as archive:
         x_train, x_test, y_train, y_test = (
             pd.read_csv(archive.open(f"ISLP/data/Khan_{part}.csv")).to_numpy()
@@ -49,17 +67,20 @@ def srbct(wheel: Path) -> None:
     if not np.nanmax(np.abs(first_sample - x_train[0])) < 1e-5:
         raise SystemExit("khanmiss and ISLP list the genes in different orders.")
     names = [f"GENE{number + 1}" for number in range(len(genes))]
-    descriptions = genes.iloc[:, 1].fillna("").str.strip(' "\\').tolist()
-    var = pd.DataFrame({"description": descriptions}, index=names)
+    descriptions = khan_descriptions(genes.iloc[:, 1].fillna("").tolist())
+    var = pd.DataFrame({"description": [text.strip() for text, _ in descriptions]}, index=names)
+    var["symbol"] = [namer.symbol(text, is_cut) for text, is_cut in descriptions]
     save("srbct", np.vstack([x_train, x_test]), obs, var)
 
 
-def leukemia() -> None:
+def leukemia(human: Genes) -> pd.DataFrame:
     setup = 'library(Biobase); data(esGolub, package="NMF")'
     values, samples, probes = (from_r(setup, f"{f}(esGolub)") for f in ("exprs", "pData", "fData"))
     subtype = samples["Cell"].map({"B-cell": "ALL-B", "T-cell": "ALL-T"}).fillna("AML")
     var = probes["Description"].fillna("").str.strip().to_frame("description")
+    var["symbol"] = probe_symbols(var.index, human)
     save("leukemia", values.to_numpy(np.float64).T, subtype.to_frame("subtype"), var)
+    return var
 
 
 def hapmap() -> None:
@@ -83,6 +104,8 @@ def hapmap() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Rebuild the bundled data sets.")
     parser.add_argument("islp_wheel", type=Path)
-    srbct(parser.parse_args().islp_wheel)
-    leukemia()
+    wheel, human = parser.parse_args().islp_wheel, Genes()
+    # The probes' descriptions are as old as SRBCT's, so they supply the genes' former names.
+    probes = leukemia(human)
+    srbct(wheel, Namer(human, probes[probes["symbol"] != ""].itertuples(index=False)))
     hapmap()

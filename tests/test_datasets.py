@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse
 from scipy.cluster.hierarchy import fcluster, linkage
@@ -35,6 +36,75 @@ def test_bundled_sets(name, shape, column, sizes, tmp_path):
     assert np.isnan(adata.X).any() == (name == "hapmap")
     adata.write_h5ad(tmp_path / "set.h5ad")
     np.testing.assert_array_equal(scs.read(tmp_path / "set.h5ad").X, adata.X)
+
+
+def test_srbct_genes_on_both_sides_of_the_slips_in_their_source():
+    var = datasets.srbct().var
+    expected = {
+        "GENE255": ["cadherin 2, N-cadhe", "CDH2"],
+        "GENE458": ["breakpoint cluster", ""],
+        "GENE459": ["ubiquitin-conjugatin", ""],
+        "GENE1003": ["sarcoglycan, alpha", "SGCA"],
+        "GENE1389": ["Fc fragment of IgG,", ""],
+        "GENE1480": ["", ""],
+        "GENE1481": ["calpain, large poly", ""],
+        "GENE1488": ["", ""],
+        "GENE1708": ["glycogenin 2", "GYG2"],
+        "GENE2306": ["CD39-like 2", ""],
+    }
+    assert {gene: var.loc[gene].tolist() for gene in expected} == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "markers"),
+    [
+        ("srbct", {"BL": "CD83", "EWS": "GYG2", "NB": "CDH2 GAP43", "RMS": "SGCA TNNT1 TNNT2"}),
+        ("leukemia", {"ALL-B": "CD79B TCL1A", "ALL-T": "CD3G TCF7", "AML": "CD33 ELANE"}),
+    ],
+)
+def test_known_markers_are_highest_in_their_class(name, markers):
+    adata = getattr(datasets, name)()
+    highest = adata.obs["subtype"].cat.categories[class_means(adata, "subtype").argmax(axis=0)]
+    assert adata.var["symbol"].notna().all() and (adata.var["symbol"] == "").any()
+    for subtype, symbols in markers.items():
+        for symbol in symbols.split():
+            assert subtype in highest[adata.var["symbol"] == symbol], symbol
+
+
+def test_srbct_agrees_with_second_sources(external):
+    adata = datasets.srbct()
+    whole = pd.read_csv(external / "data/srbct_genes.csv", index_col=0, keep_default_na=False)
+    whole = whole.loc[adata.var_names, "description"]
+    assert all(map(str.startswith, whole, adata.var["description"]))
+    assert ((adata.var["description"] == "") & (whole != "")).sum() == 24
+    other = scs.read(external / "data/panel/srbct.h5ad")
+    twins = np.corrcoef(adata.X, other.X)[:83, 83:].argmax(axis=1)
+    assert scs.metrics.cer(adata.obs["subtype"], other.obs["label"].to_numpy()[twins]) == 0
+
+
+def test_leukemia_agrees_with_genepattern(external):
+    adata = datasets.leukemia()
+    other = scs.read(external / "data/formats/all_aml_train.gct")[adata.obs_names, adata.var_names]
+    np.testing.assert_array_equal(adata.X, other.X.clip(20))
+    assert adata.var["description"].tolist() == other.var["description"].str.strip().tolist()
+    in_names = other.obs_names.str.replace(r"_[^_]+(_(.)-cell)?$", r"-\2", regex=True)
+    assert adata.obs["subtype"].tolist() == in_names.str.rstrip("-").tolist()
+
+
+def test_hapmap_agrees_with_hapmap3(external):
+    adata = datasets.hapmap()
+    people = pd.read_csv(external / "data/formats/hapmap3_populations.txt", sep=r"\s+")
+    populations = people.set_index("IID").loc[adata.obs_names, "population"]
+    assert adata.obs["population"].tolist() == populations.tolist()
+    other = scs.read(external / "data/formats/hapmap3.bed", region="22")
+    shared = (
+        adata.obs_names.intersection(other.obs_names),
+        adata.var_names.intersection(other.var_names),
+    )
+    ours, theirs = adata[shared], other[shared]
+    assert ours.shape == (108, 16) and ours.var["pos"].tolist() == theirs.var["pos"].tolist()
+    alike = ours.var["counted_allele"].to_numpy() == theirs.var["counted_allele"].to_numpy()
+    assert np.nanmax(np.abs(ours.X - np.where(alike, theirs.X, 2 - theirs.X))) == 0
 
 
 @pytest.mark.parametrize("name", SIMULATIONS)

@@ -14,8 +14,9 @@ def srbct() -> AnnData:
     -------
     AnnData
         83 samples × 2308 genes of log ratios, ready to cluster. `.obs["subtype"]` is BL, EWS, NB or
-        RMS, `.obs["split"]` the study's training or test set, and `.var["description"]` the
-        beginning of the gene's name.
+        RMS, and `.obs["split"]` the study's training or test set. `.var["description"]` is the
+        beginning of the gene's name, and `.var["symbol"]` its symbol where that beginning
+        identifies it, and otherwise empty.
 
     Examples
     --------
@@ -33,7 +34,9 @@ def leukemia() -> AnnData:
     -------
     AnnData
         38 samples × 5000 probes of raw intensities: apply :func:`scsparse.pp.recipe_dudoit` before
-        clustering. `.obs["subtype"]` is ALL-B, ALL-T or AML; `.var["description"]` names the gene.
+        clustering. `.obs["subtype"]` is ALL-B, ALL-T or AML. `.var["symbol"]` is the gene of the
+        probe's GenBank record, or empty. `.var["description"]` is the study's own text, which for
+        some probes names another gene.
 
     Examples
     --------
@@ -75,6 +78,6 @@ def _load(name: str) -> AnnData:
             axis, _, column = entry.partition(".")
             if column:
                 values = arrays[entry]
-                is_class = values.dtype.kind == "U" and column != "description"
+                is_class = values.dtype.kind == "U" and column not in ("description", "symbol")
                 tables[axis][column] = pd.Categorical(values) if is_class else values
         return AnnData(arrays["X"], **tables)
