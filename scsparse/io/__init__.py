@@ -1,5 +1,6 @@
 """Readers for expression and genotype files, plain or gzipped. Each gives samples × features."""
 
+from ._gene_sets import read_gmt
 from ._genepattern import read_cls, read_gct, read_res
 from ._geo import read_geo
 from ._hapmap import read_hapmap
@@ -15,6 +16,7 @@ __all__ = [
     "read_cls",
     "read_gct",
     "read_geo",
+    "read_gmt",
     "read_hapmap",
     "read_plink",
     "read_plink_raw",

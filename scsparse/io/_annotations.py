@@ -81,12 +81,12 @@ def annotation_table(file: File, what: str, names: Sequence[str], columns: Colum
             "unique with -1, -2, …; the column 'original_name' keeps them."
         )
         pairs.append(("original_name", pd.Categorical(index)))
-        index = _unique(index)
-    titles = _unique(pd.Index([storable_name(title) for title, _ in pairs], dtype=object))
+        index = unique_names(index)
+    titles = unique_names(pd.Index([storable_name(title) for title, _ in pairs], dtype=object))
     return pd.DataFrame(dict(zip(titles, (values for _, values in pairs), strict=True)), index)
 
 
-def _unique(names: pd.Index) -> pd.Index:
+def unique_names(names: pd.Index) -> pd.Index:
     with warnings.catch_warnings(action="ignore"):  # about a separator that users cannot choose
         return make_index_unique(names)
 

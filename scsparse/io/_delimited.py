@@ -21,7 +21,10 @@ _SNIFFED_LINES, _SNIFFED_CELLS, _SNIFFED_CHARACTERS = 20, 50, 1000
 
 def read_rows(file: File, encoding: str | None, delimiter: str | None) -> Rows:
     """A delimiter of `" "` stands for any run of blanks; None is inferred."""
-    text = read_text(file, encoding)
+    return split_rows(file, read_text(file, encoding), delimiter)
+
+
+def split_rows(file: File, text: str, delimiter: str | None, first_line: int = 1) -> Rows:
     ends_with_newline = text.endswith("\n")
     delimiter = delimiter or _infer_delimiter(_some_lines(text))
     lines: list[str] = []
@@ -34,6 +37,8 @@ def read_rows(file: File, encoding: str | None, delimiter: str | None) -> Rows:
     texts = (
         lines[: len(numbers)] if numbers[-1] == len(numbers) else [lines[n - 1] for n in numbers]
     )
+    if first_line > 1:
+        numbers = [number + first_line - 1 for number in numbers]
     return Rows(file, texts, numbers, delimiter, ends_with_newline)
 
 

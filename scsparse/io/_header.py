@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from .._runtime.arguments import check_integer
 from ._delimited import read_rows
@@ -35,7 +35,7 @@ def open_rows(file: File, encoding: str | None, delimiter: str | None, sheet: st
 
 def find_table(rows: Rows, is_data: Callable[[list[str]], bool], header_line: int | None) -> Table:
     """`is_data` tells a row of the body from a header."""
-    rows = _without_margin(rows)
+    rows = rows.without_margin()
     if header_line is None:
         top = _find_header(rows, is_data)
     elif check_integer("header_line", header_line, 1) in rows.line_numbers:
@@ -80,10 +80,3 @@ def _usual_width(rows: Rows) -> int:
     n_tabs = _usual_tabs(rows)
     usual = [text for text in spread(rows.texts, _SAMPLED_ROWS) if text.count("\t") == n_tabs]
     return max((text.rstrip().count("\t") + 1 for text in usual), default=0)
-
-
-def _without_margin(rows: Rows) -> Rows:
-    """Without the empty columns to the left of the table."""
-    while all(text[0] == "\t" for text in rows.texts):
-        rows = replace(rows, texts=[text[1:] for text in rows.texts])
-    return rows

@@ -48,6 +48,23 @@ class Rows:
                 "it is not truncated."
             )
 
+    def without_margin(self) -> Self:
+        """Without the empty columns to the left of the table."""
+        if any(text[0] != "\t" for text in self.texts):
+            return self
+        margin = min((len(text) - len(text.lstrip("\t")) for text in self.texts), default=0)
+        return replace(self, texts=[text[margin:] for text in self.texts])
+
+    def padded(self, width: int) -> Self:
+        """For tables of text, whose writers often leave out the empty cells that end a row."""
+        texts = [text + "\t" * (width - 1 - text.count("\t")) for text in self.texts]
+        return replace(self, texts=texts).of_width(width)
+
+    def columns(self) -> list[list[str]]:
+        """The rows must be of one width."""
+        cells = zip(*(text.split("\t") for text in self.texts), strict=True)
+        return [list(map(str.strip, column)) for column in cells]
+
     def of_width(self, width: int) -> Self:
         """Without empty cells beyond the width; a row with too few or too many is an error."""
         texts = list(self.texts)

@@ -36,9 +36,19 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
+def beginning(file: File, n_bytes: int = 2**13) -> str:
+    """The start of the text, without quotes, and decoded well enough to tell the format."""
+    head = file.head(n_bytes)
+    text = head.decode(marked_encoding(head) or "latin-1", "ignore")
+    return re.sub(r"\r\n?", "\n", text.lstrip("\ufeff \t\r\n").replace('"', ""))
+
+
 def read_text(file: File, encoding: str | None) -> str:
     """The whole text, with line feeds for line breaks."""
-    content = file.read()
+    return decode(file, file.read(), encoding)
+
+
+def decode(file: File, content: bytes, encoding: str | None) -> str:
     for signature, description in _OTHER_FORMATS.items():
         if content.startswith(signature):
             raise file.error(f"this is {description}.")
