@@ -3,6 +3,7 @@
 from .._annotated.summary import Summary
 from ._alternatives import alternatives
 from ._features import features, fusion, means
+from ._markers import markers
 from ._network import network
 from ._selection import selection
 from ._summary import summary
@@ -12,6 +13,7 @@ __all__ = [
     "alternatives",
     "features",
     "fusion",
+    "markers",
     "means",
     "network",
     "selection",

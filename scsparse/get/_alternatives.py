@@ -5,26 +5,33 @@ import pandas as pd
 from anndata import AnnData
 
 from .._annotated.lookup import obs_classes
-from .._annotated.stored import find_result
+from .._annotated.matching import tabled_result
 from .._runtime.arguments import check_integer
 from .._search.partitions import adjusted_rand
+from ._columns import feature_index, table_documented
 
 
+@table_documented
 def alternatives(
-    adata: AnnData, key: str | None = None, *, obs_keys: str | Sequence[str] = (), n_top: int = 5
+    adata: AnnData,
+    key: str | None = None,
+    *,
+    obs_keys: str | Sequence[str] = (),
+    n_top: int = 5,
+    gene_symbols: str | None = None,
 ) -> pd.DataFrame:
     """The chosen partition and the distinct runners-up that the varied starts found.
 
     Parameters
     ----------
-    adata
-        The object that holds the result.
+    {adata}
     key
         A result of :func:`scsparse.tl.sparse_kmeans`. May be left out if there is only one.
     obs_keys
         Columns of `.obs` to compare each partition with.
     n_top
         The number of features to name.
+    {gene_symbols}
 
     Returns
     -------
@@ -41,7 +48,8 @@ def alternatives(
     >>> table = scs.get.alternatives(adata, obs_keys="subtype")
     >>> scs.tl.sparse_kmeans(adata, init=table.index[1], key_added="second")
     """
-    stored = find_result(adata, key, ["sparse_kmeans"])
+    stored = tabled_result(adata, key, ["sparse_kmeans"])
+    features = feature_index(adata, gene_symbols)
     objectives = [1.0, *stored.info.get("alternative_objectives", [])]
     names = [
         stored.key,
@@ -60,11 +68,11 @@ def alternatives(
         ]
         row = {
             "objective": objective,
-            "sizes": np.bincount(labels).tolist(),
-            "top_features": adata.var_names[top].tolist(),
+            "sizes": np.bincount(labels[labels >= 0]).tolist(),
+            "top_features": features[top].tolist(),
         }
         for other, classes in compared.items():
-            known = classes >= 0
+            known = (classes >= 0) & (labels >= 0)
             row[f"ari_{other}"] = (
                 adjusted_rand(labels[known], classes[known]) if known.any() else np.nan
             )

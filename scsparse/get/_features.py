@@ -5,10 +5,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._annotated.stored import MIXTURE_METHODS, find_result
-from .._runtime.arguments import check_integer, check_real
+from .._annotated.contrasts import fitted_contrasts, highest_cluster
+from .._annotated.matching import tabled_result
+from .._annotated.stored import MIXTURE_METHODS, Stored
+from ._columns import annotations, feature_index, limit, table_documented, within_fdr
 
 
+@table_documented
 def features(
     adata: AnnData,
     key: str | None = None,
@@ -16,30 +19,30 @@ def features(
     pair: Sequence[str | int] | None = None,
     max_fdr: float | None = None,
     n_top: int | None = None,
+    gene_symbols: str | None = None,
 ) -> pd.DataFrame:
     """The selected features, most important first.
 
     Parameters
     ----------
-    adata
-        The object that holds the result.
-    key
-        The stored result. May be left out if there is only one.
+    {adata}
+    {key}
     pair
         Two clusters. Only the features that tell them apart are listed, ranked by the absolute
         standardized difference.
-    max_fdr
-        Keep the features at or below this false discovery rate, from
-        :func:`scsparse.tl.significance`.
+    {max_fdr}
     n_top
         Keep at most this many.
+    {gene_symbols}
 
     Returns
     -------
-    A table indexed by feature, with `weight`; `highest_in`, the cluster of highest mean; and `fdr`
-    and `stability` once they are computed. With `pair`, also `difference` (the first cluster's mean
-    less the second's) and `standardized_difference` (divided by the within-cluster standard
-    deviation).
+    A table indexed by feature, with `weight` and `highest_in`, the cluster of highest mean. Among
+    clusters that a mixture has fused, the samples' own means decide; a true tie is left missing.
+    With `pair`, also `difference` (the first cluster's mean less the second's) and
+    `standardized_difference` (divided by the within-cluster standard deviation; at most ±100,
+    which it is where neither cluster varies). Then `fdr` and `stability` once they are computed,
+    `chrom` and `pos` if `.var` has them, and with `gene_symbols` the feature's `var_name`.
 
     Examples
     --------
@@ -49,48 +52,37 @@ def features(
     >>> scs.get.features(adata, n_top=5).shape
     (5, 2)
     """
-    stored = find_result(adata, key)
-    table = pd.DataFrame({"weight": stored.weight}, index=adata.var_names)
-    keep, rank = stored.selected, stored.weight
+    stored, names = tabled_result(adata, key), feature_index(adata, gene_symbols)
+    rows = np.flatnonzero(stored.selected & within_fdr(stored, max_fdr))
+    if pair is None:
+        order, compared = np.argsort(-stored.weight[rows], kind="stable"), {}
+    else:
+        pairs = fitted_contrasts(stored, rows, _pair_positions(stored, pair))
+        difference, standardized = (part[:, 0, 1] for part in pairs)
+        order = np.lexsort((-np.abs(difference), -np.abs(standardized)))
+        order = order[difference[order] != 0]
+        compared = {"difference": difference, "standardized_difference": standardized}
+    order = order[: limit(n_top)]
+    rows = rows[order]
+    table = pd.DataFrame({"weight": stored.weight[rows]}, index=names[rows])
     if stored.has_clusters:
-        table["highest_in"] = pd.Categorical.from_codes(
-            stored.means.argmax(axis=1), stored.clusters
-        )
-    if pair is not None:
-        if (
-            isinstance(pair, str)
-            or not np.iterable(pair)
-            or len(set(map(str, pair))) != 2
-            or len(pair) != 2
-        ):
-            raise ValueError(
-                f"`pair` must name two different clusters, such as ('0', '1'); got {pair!r}."
-            )
-        first, second = map(stored.cluster_position, pair)
-        difference = stored.means[:, first] - stored.means[:, second]
-        spread = np.sqrt(stored.within_variances[:, [first, second]].mean(axis=1))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            table["difference"], table["standardized_difference"] = difference, difference / spread
-        keep, rank = keep & (difference != 0), table["standardized_difference"].abs().to_numpy()
-    for name in ("fdr", "stability"):
-        if stored.has("var", name):
-            table[name] = stored.slot("var", name)
-    if max_fdr is not None:
-        fdr = stored.slot("var", "fdr", "Run `scs.tl.significance` first.")
-        keep = keep & (fdr <= check_real("max_fdr", max_fdr, 0))
-    order = np.flatnonzero(keep)[np.argsort(-rank[keep], kind="stable")]
-    return table.iloc[order[: _limit(n_top)]]
+        highest = highest_cluster(stored, rows)
+        table["highest_in"] = pd.Categorical.from_codes(highest, stored.clusters)
+    compared = {name: values[order] for name, values in compared.items()}
+    return table.assign(**compared, **annotations(stored, rows, gene_symbols))
 
 
-def means(adata: AnnData, key: str | None = None) -> pd.DataFrame:
+@table_documented
+def means(
+    adata: AnnData, key: str | None = None, *, gene_symbols: str | None = None
+) -> pd.DataFrame:
     """Each cluster's mean of each feature, in the units of the input.
 
     Parameters
     ----------
-    adata
-        The object that holds the result.
-    key
-        The stored result. May be left out if there is only one.
+    {adata}
+    {key}
+    {gene_symbols}
 
     Returns
     -------
@@ -104,22 +96,24 @@ def means(adata: AnnData, key: str | None = None) -> pd.DataFrame:
     >>> scs.get.means(adata).shape
     (2308, 4)
     """
-    stored = find_result(adata, key)
+    stored = tabled_result(adata, key)
     estimated = stored.mask | (stored.method not in MIXTURE_METHODS)
-    return pd.DataFrame(
-        np.where(estimated[:, None], stored.means, np.nan), adata.var_names, stored.clusters
-    )
+    values = np.where(estimated[:, None], stored.means, np.nan)
+    return pd.DataFrame(values, feature_index(adata, gene_symbols), stored.clusters)
 
 
-def fusion(adata: AnnData, key: str | None = None) -> pd.DataFrame:
+@table_documented
+def fusion(
+    adata: AnnData, key: str | None = None, *, gene_symbols: str | None = None
+) -> pd.DataFrame:
     """Which features separate which pairs of clusters.
 
     Parameters
     ----------
-    adata
-        The object that holds the result.
+    {adata}
     key
         A result of :func:`scsparse.tl.penalized_gmm`. May be left out if there is only one.
+    {gene_symbols}
 
     Returns
     -------
@@ -134,12 +128,19 @@ def fusion(adata: AnnData, key: str | None = None) -> pd.DataFrame:
     >>> scs.get.fusion(adata).shape
     (220, 6)
     """
-    stored = find_result(adata, key, ["penalized_gmm"])
+    stored = tabled_result(adata, key, ["penalized_gmm"])
     ranks, names = stored.slot("varm", "fusion"), np.array(stored.clusters, object)
     first, second = np.array(list(combinations(range(len(names)), 2)), np.intp).reshape(-1, 2).T
     pairs = pd.MultiIndex.from_arrays([names[first], names[second]], names=["first", "second"])
-    return pd.DataFrame(ranks[:, first] != ranks[:, second], adata.var_names, pairs)
+    return pd.DataFrame(
+        ranks[:, first] != ranks[:, second], feature_index(adata, gene_symbols), pairs
+    )
 
 
-def _limit(n_top: int | None) -> int | None:
-    return None if n_top is None else check_integer("n_top", n_top, 1)
+def _pair_positions(stored: Stored, pair: Sequence[str | int]) -> list[int]:
+    named = [] if isinstance(pair, str) or not np.iterable(pair) else list(map(str, pair))
+    if len(named) != 2 or named[0] == named[1]:
+        raise ValueError(
+            f"`pair` must name two different clusters, such as ('0', '1'); got {pair!r}."
+        )
+    return [stored.cluster_position(name) for name in named]

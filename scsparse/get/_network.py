@@ -1,31 +1,33 @@
-import numpy as np
 import pandas as pd
-import scipy.sparse
 from anndata import AnnData
 
-from .._annotated.stored import Stored, find_result
-from ._features import _limit
+from .._annotated.edges import strongest_edges
+from .._annotated.matching import tabled_result
+from .._annotated.stored import Stored
+from ._columns import feature_index, limit, table_documented
 
 
+@table_documented
 def network(
     adata: AnnData,
     key: str | None = None,
     *,
     cluster: str | int | None = None,
     n_top: int | None = None,
+    gene_symbols: str | None = None,
 ) -> pd.DataFrame:
     """The edges of the fitted feature networks, strongest first.
 
     Parameters
     ----------
-    adata
-        The object that holds the result.
+    {adata}
     key
         A result of :func:`scsparse.tl.graphical_gmm`. May be left out if there is only one.
     cluster
         Keep this cluster's network. A shared network is every cluster's.
     n_top
         Keep at most this many edges of each network.
+    {gene_symbols}
 
     Returns
     -------
@@ -40,30 +42,22 @@ def network(
     >>> scs.get.network(adata, n_top=3).columns.tolist()
     ['source', 'target', 'partial_correlation']
     """
-    stored = find_result(adata, key, ["graphical_gmm"])
+    stored = tabled_result(adata, key, ["graphical_gmm"])
+    names = feature_index(adata, gene_symbols)
     positions = (
         range(len(stored.clusters)) if cluster is None else [stored.cluster_position(cluster)]
     )
     if stored.has("varp", "precision"):
-        return _edges(stored, "precision", n_top)
+        return _edges(stored, "precision", n_top, names)
     tables = [
-        _edges(stored, f"precision_{k}", n_top).assign(cluster=stored.clusters[k])
+        _edges(stored, f"precision_{k}", n_top, names).assign(cluster=stored.clusters[k])
         for k in positions
     ]
     return pd.concat(tables, ignore_index=True)
 
 
-def _edges(stored: Stored, suffix: str, n_top: int | None) -> pd.DataFrame:
-    precision = stored.slot("varp", suffix)
-    upper, spread = scipy.sparse.triu(precision, 1, "coo"), np.sqrt(precision.diagonal())
-    upper.eliminate_zeros()
-    partial = -upper.data / (spread[upper.row] * spread[upper.col])
-    order = np.argsort(-np.abs(partial), kind="stable")[: _limit(n_top)]
-    names = stored.adata.var_names
+def _edges(stored: Stored, suffix: str, n_top: int | None, names: pd.Index) -> pd.DataFrame:
+    ends, partial = strongest_edges(stored, suffix, limit(n_top))
     return pd.DataFrame(
-        {
-            "source": names[upper.row[order]],
-            "target": names[upper.col[order]],
-            "partial_correlation": partial[order],
-        }
+        {"source": names[ends[:, 0]], "target": names[ends[:, 1]], "partial_correlation": partial}
     )

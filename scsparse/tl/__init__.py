@@ -4,6 +4,7 @@ from ._cut_tree import cut_tree
 from ._embed import embed
 from ._factor_gmm import factor_gmm
 from ._graphical_gmm import graphical_gmm
+from ._markers import markers
 from ._penalized_gmm import penalized_gmm
 from ._predict import predict
 from ._significance import significance
@@ -17,6 +18,7 @@ __all__ = [
     "embed",
     "factor_gmm",
     "graphical_gmm",
+    "markers",
     "penalized_gmm",
     "predict",
     "significance",
