@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import chdtrc
 
 from ._matrix import Floats, Ints
 
@@ -124,13 +125,14 @@ def logrank(labels: ArrayLike, time: ArrayLike, event: ArrayLike) -> LogRank:
     if codes.max() == 0:
         raise ValueError("The test needs at least two clusters with samples at risk; there is one.")
     try:
-        statistic, pvalue = survdiff(durations[at_risk], observed[at_risk], codes)
+        statistic, _ = survdiff(durations[at_risk], observed[at_risk], codes)
     except np.linalg.LinAlgError:
         raise ValueError(
             "All samples at risk have their event at one time, so there is nothing to test. "
             "Check `time`."
         ) from None
-    return LogRank(float(statistic), float(pvalue), int(codes.max()))
+    # statsmodels takes 1 − cdf, which is 0 for any p-value below 1e-16.
+    return LogRank(float(statistic), float(chdtrc(codes.max(), statistic)), int(codes.max()))
 
 
 def _partitions(labels_true: ArrayLike, labels_pred: ArrayLike) -> list[Ints]:

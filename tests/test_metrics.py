@@ -1,3 +1,4 @@
+import math
 from itertools import combinations
 
 import numpy as np
@@ -65,3 +66,9 @@ def test_logrank_leaves_out_a_cluster_that_is_never_at_risk():
 def test_logrank_refuses(labels, time, event, message):
     with pytest.raises(ValueError, match=message):
         logrank(labels, time, event)
+
+
+def test_logrank_keeps_a_tiny_p_value():
+    test = logrank(np.repeat([0, 1], 100), np.arange(200), np.ones(200))
+    assert 0 < test.pvalue < 1e-40
+    assert np.log(test.pvalue) == pytest.approx(np.log(math.erfc((test.statistic / 2) ** 0.5)))
