@@ -1,7 +1,11 @@
+import warnings
+
+import anndata
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import blobs, fit
+import scipy.sparse
+from helpers import TOOLS, blobs, fit
 
 import scsparse as scs
 from scsparse._annotated.naming import feature_labels, find_features
@@ -86,8 +90,6 @@ def test_a_mixture_has_no_means_outside_its_mask():
     adata = blobs()
     fit("penalized_gmm", adata, mask_var=np.arange(20) > 0)
     assert scs.get.means(adata).isna().any(axis=1).tolist() == [True] + [False] * 19
-    with pytest.raises(ValueError, match="outside its mask"):
-        scs.pl.means(adata, "g0")
 
 
 def test_a_factor_models_differences_are_standardized_by_the_whole_spread():
@@ -135,3 +137,79 @@ def test_labels_fall_back_on_names_and_stay_distinct():
     assert feature_labels(adata, "entrez")[:2].tolist() == ["915", "g1"]
     assert feature_labels(adata, None).tolist() == adata.var_names.tolist()
     assert find_features(adata, ["B", "A", "A (g1)", "g5"], "symbol").tolist() == [6, 0, 1, 1, 5]
+
+
+def test_tables_take_symbols_and_give_the_place_in_the_genome(adata):
+    adata.var["symbol"] = ["A", "A", None, *"BCDEFGHIJKLMNOPQR"]
+    adata.var["chrom"], adata.var["pos"] = ["23", "26", None, *["1"] * 17], np.arange(20) * 10
+    table = scs.get.features(adata, gene_symbols="symbol").sort_values("pos")[:4]
+    assert table.index.tolist() == ["A (g0)", "A (g1)", "g2", "B"]
+    assert table["var_name"].tolist() == ["g0", "g1", "g2", "g3"]
+    assert table["chrom"].fillna("?").tolist() == ["X", "MT", "?", "1"]
+    assert table["pos"].tolist() == [0, 10, 20, 30]
+    top = scs.get.alternatives(adata, n_top=9, gene_symbols="symbol")["top_features"].iloc[0]
+    assert set(table.index) <= set(top)
+    fit("penalized_gmm", adata)
+    for get in (scs.get.means, scs.get.fusion):
+        assert get(adata, "penalized_gmm", gene_symbols="symbol").index[:4].equals(table.index)
+    fit("graphical_gmm", adata, covariance="shared", lambda_mean=1, lambda_precision=0.5)
+    named, plain = scs.get.network(adata, gene_symbols="symbol"), scs.get.network(adata)
+    labels = dict(zip(adata.var_names, feature_labels(adata, "symbol"), strict=True))
+    assert len(named) and named["source"].tolist() == plain["source"].map(labels).tolist()
+
+
+@pytest.mark.parametrize("store", [np.asarray, scipy.sparse.csr_matrix])
+def test_a_pair_skips_rounding_errors_and_stays_finite(store):
+    adata = blobs()
+    adata.X[:29, 6:9] = 0  # silent in clusters 0 and 1
+    adata.X[:, 0] = np.repeat([2.1, 0.3, 2.1], [16, 13, 10])  # a fixed difference
+    adata.X = store(adata.X)
+    fit("sparse_kmeans", adata, n_features=20)
+    table = scs.get.features(adata, pair=("0", "1"))
+    assert not {"g6", "g7", "g8"} & set(table.index)
+    assert table.index[0] == "g0" and table["standardized_difference"].iloc[0] == pytest.approx(100)
+    assert pd.isna(table.loc["g0", "highest_in"])
+
+
+def test_the_samples_decide_among_fused_clusters():
+    adata = blobs()
+    adata.X[:, :9] *= -1  # low in one class, so that the other two fuse at the top
+    scs.tl.penalized_gmm(adata, labels="label", lambda_mean=5)
+    table, fitted = scs.get.features(adata), scs.get.means(adata)
+    tied = fitted.eq(fitted.max(axis=1), axis=0).sum(axis=1)[table.index] > 1
+    observed = adata.to_df().groupby(adata.obs["label"], observed=True).mean().idxmax()
+    assert tied.sum() >= 6 and table["highest_in"].tolist() == observed[table.index].tolist()
+    adata.X = None
+    assert scs.get.features(adata)["highest_in"].isna().tolist() == tied.tolist()
+
+
+@pytest.mark.parametrize("tool", ["sparse_kmeans", "penalized_gmm"])
+@pytest.mark.filterwarnings("ignore:Observation names")
+def test_joined_fits_are_not_reported_as_one(tool):
+    parts = [blobs(), blobs(seed=1)[:, np.r_[3:6, 0:3, 6:20]].copy()]
+    parts[1].var_names = parts[0].var_names
+    for part in parts:
+        fit(tool, part)
+    both = anndata.concat(parts, merge="first", uns_merge="first")
+    for call in (scs.get.means, scs.get.features, scs.get.markers, scs.pl.weights, scs.pl.heatmap):
+        with pytest.raises(ValueError, match="not fitted to"):
+            call(both)
+    with pytest.raises(ValueError, match="not fitted to"):
+        scs.pl.confusion(both, "label")
+    with pytest.warns(UserWarning, match="data have changed"):
+        scs.get.means(both[::4])
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+def test_subsets_and_resamples_of_one_fit_pass_in_silence(tool):
+    adata, rng = blobs(), np.random.default_rng(0)
+    with warnings.catch_warnings(action="ignore"):
+        fit(tool, adata)
+    expected = scs.get.means(adata)
+    extreme = np.argsort(
+        -np.abs(adata.X[:, 0] - expected.iloc[0].to_numpy()[adata.obs[tool].cat.codes])
+    )
+    for rows in (rng.permutation(39), extreme[:8], [3], rng.integers(39, size=60)):
+        with warnings.catch_warnings(action="error"):
+            warnings.filterwarnings("ignore", "Observation names")
+            pd.testing.assert_frame_equal(scs.get.means(adata[rows].copy()), expected)

@@ -5,9 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
-from test_pl_shared import close_figures, legend_names, planted, tick_names  # noqa: F401
+from test_pl_shared import close_figures, labelled, legend_names, planted, tick_names  # noqa: F401
 
 import scsparse as scs
+from scsparse.pl._text import spread_names
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chosen")
 
@@ -20,8 +21,7 @@ def kmeans():
 
 
 def points(ax, label):
-    (found,) = (one for one in ax.collections if one.get_label() == label)
-    return np.asarray(found.get_offsets())
+    return np.asarray(labelled(ax, label).get_offsets())
 
 
 def star(ax):
@@ -117,7 +117,7 @@ def test_selection_of_a_single_candidate(kmeans):
     assert star(scs.pl.selection(kmeans, "penalized_gmm", show=False))[0] == 3
 
 
-def test_fusion_draws_the_table_grouped_by_the_cluster_set_apart():
+def test_fusion_draws_the_table_in_the_colour_of_the_higher_cluster():
     adata = planted()
     scs.tl.penalized_gmm(adata, labels="group")
     ax, table = scs.pl.fusion(adata, show=False), scs.get.fusion(adata)
@@ -125,30 +125,58 @@ def test_fusion_draws_the_table_grouped_by_the_cluster_set_apart():
     assert sorted(names) == sorted(table.index[table.any(axis=1)])
     assert tick_names(ax.xaxis) == ["a vs b", "a vs c", "b vs c"]
     np.testing.assert_array_equal(cells > 0, table.loc[names])
-    assert (np.diff(cells.max(axis=1)) >= 0).all()
-    assert [cells[names.index(f"g{j}")].max() for j in range(9)] == [1, 1, 1, 2, 2, 2, 3, 3, 3]
+    expected = [[1, 1, 0]] * 3 + [[2, 0, 2]] * 3 + [[0, 3, 3]] * 3
+    planted_rows = cells[[names.index(f"g{j}") for j in range(9)]]
+    assert (planted_rows == expected)[np.array(expected) > 0].all()
+    assert legend_names(ax) == ["a", "b", "c", "(fused)"]
 
 
-@pytest.mark.parametrize(("n_groups", "n_labels"), [(12, 66), (16, 15)])
-def test_fusion_stays_legible_when_large(n_groups, n_labels):
-    adata = planted(n_groups, 5, 2000)
+def test_fusion_of_many_clusters_names_each_ones_leaders_and_shows_direction():
+    adata = planted(12, 5, 400)
+    adata.X[:5, 0] -= 20  # low in the first cluster, so not among its features
     scs.tl.penalized_gmm(adata, labels="group", lambda_mean=0.01)
-    ax = scs.pl.fusion(adata, show=False)
+    ax = scs.pl.fusion(adata, n_top=24, show=False)
+    cells, names = np.asarray(ax.images[0].get_array()), tick_names(ax.yaxis)
+    assert tick_names(ax.xaxis) == list("abcdefghijkl") and "g0" not in names[:2]
+    assert (
+        [int(name[1:]) // 3 for name in names]
+        == cells.argmax(axis=1).tolist()
+        == sorted([*range(12)] * 2)
+    )
+    ax = scs.pl.fusion(adata, n_top=400, columns="pairs", show=False)
     ax.figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
-    assert [box.count_overlaps(boxes) for box in boxes] == [1] * n_labels
-    assert len(ax.images[0].get_array()) > 1900 and max(ax.figure.get_size_inches()) < 13
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 66
+    assert len(tick_names(ax.yaxis)) == 12 and max(ax.figure.get_size_inches()) < 14
 
 
-def test_means_join_the_fused_clusters():
+def test_pairs_count_the_separating_features(kmeans):
+    scs.tl.penalized_gmm(kmeans, labels="group", lambda_mean=2, key_added="mix")
+    effects = [
+        scs.get.features(kmeans, "km", pair=pair)["standardized_difference"]
+        for pair in ((0, 1), (0, 2), (1, 2))
+    ]
+    counts = {"mix": scs.get.fusion(kmeans).sum(), "km": [sum(d.abs() >= 0.8) for d in effects]}
+    for key, (ab, ac, bc) in counts.items():
+        ax = scs.pl.pairs(kmeans, key, show=False)
+        assert [int(text.get_text()) for text in ax.texts] == [ab, ac, ab, bc, ac, bc]
+
+
+def test_means_set_each_clusters_own_spread_beside_the_fused_means():
     adata = planted()
-    scs.tl.penalized_gmm(adata, labels="group", lambda_mean=5)
-    first, _ = scs.pl.means(adata, ["g0", "g3"], show=False)
-    expected = scs.get.means(adata).loc["g0"]
-    assert tick_names(first.xaxis) == ["b", "c", "a"] and first.get_title() == "g0"
-    np.testing.assert_allclose(first.collections[1].get_offsets()[:, 1], expected[["b", "c", "a"]])
-    (band,) = first.lines
-    np.testing.assert_allclose(band.get_xydata(), [[0, expected["b"]], [1, expected["b"]]])
+    adata.X[:15, 0] = 6 + 3 * (adata.X[:15, 0] - 6)
+    scs.tl.penalized_gmm(adata, labels="group", lambda_mean=5, mask_var=np.arange(24) != 3)
+    first, unseen = scs.pl.means(adata, ["g0", "g3"], show=False)
+    for ax, name in ((first, "g0"), (unseen, "g3")):
+        own = adata.to_df()[name].groupby(adata.obs["group"], observed=True).agg(["mean", "std"])
+        own, bars = own.loc[tick_names(ax.xaxis)], np.array(labelled(ax, "SD").get_segments())
+        np.testing.assert_allclose(bars[:, :, 1].mean(axis=1), own["mean"])
+        np.testing.assert_allclose(np.ptp(bars[:, :, 1], axis=1) / 2, own["std"])
+        np.testing.assert_allclose(points(ax, "Samples")[:, 1], adata.to_df()[name])
+    fitted = scs.get.means(adata).loc["g0", tick_names(first.xaxis)]
+    np.testing.assert_allclose(labelled(first, "Fitted mean").get_ydata(), fitted)
+    np.testing.assert_allclose(labelled(first, "Fused").get_ydata(), fitted[["b", "c"]])
+    assert "Fitted mean" not in [line.get_label() for line in unseen.lines]
 
 
 def test_f_test_agrees_with_scipy(kmeans):
@@ -178,7 +206,7 @@ def test_f_test_goes_on_where_the_p_value_underflows():
 
 def test_genome_averages_within_segments(kmeans):
     kmeans.var["chrom"], kmeans.var["pos"] = 22, 1e6 * np.r_[0:23, np.nan]
-    ax = scs.pl.genome(kmeans, n_bins=2, n_top=1, show=False)
+    ax = scs.pl.genome(kmeans, n_bins=2, n_top=1, statistic="mean", show=False)
     weight = kmeans.var["km_weight"].to_numpy()
     tops = np.array(ax.collections[0].get_segments())[:, 1]
     np.testing.assert_allclose(tops, [[5.5, weight[:11].mean()], [16.5, weight[11:23].mean()]])
@@ -186,12 +214,29 @@ def test_genome_averages_within_segments(kmeans):
     assert "chromosome 22 " in ax.get_xlabel()
 
 
+def test_genome_keeps_a_dominant_feature_and_names_plinks_codes(kmeans):
+    kmeans.var["chrom"], kmeans.var["pos"] = np.repeat([26, 23, 1], 8), np.arange(24)
+    ax = scs.pl.genome(kmeans, n_bins=3, show=False)
+    assert tick_names(ax.xaxis) == ["1", "X", "MT"]
+    assert np.array(ax.collections[0].get_segments())[:, 1, 1].max() == kmeans.var.km_weight.max()
+
+
+def test_a_name_avoids_an_obstacle_however_many_there_are():
+    def placed(obstacles):
+        _, ax = plt.subplots()
+        spread_names(ax, ["name"], np.array([[0.5, 0.5]]), np.array(obstacles))
+        return ax.texts[0].xyann
+
+    near, far = [0.53, 0.5], [0.05, 0.05]
+    assert placed([far, near] + [far] * 5000) == placed([near]) != placed([far])
+
+
 def test_genome_orders_chromosomes_naturally(kmeans):
     expected = ["chr1", "chr2", "chr10", "chrX", "chrY", "chrM", "scaffold2", "scaffold10"]
     kmeans.var["contig"] = pd.Categorical(np.repeat(expected[::-1], 3))
     kmeans.var["at"] = np.tile([10, 500, 9000], 8)
     ax = scs.pl.genome(kmeans, chrom="contig", pos="at", show=False)
-    assert tick_names(ax.xaxis) == expected
+    assert tick_names(ax.xaxis) == ["1", "2", "10", "X", "Y", "MT", "scaffold2", "scaffold10"]
     heights = np.array(ax.collections[0].get_segments())[:, 1, 1]
     np.testing.assert_allclose(heights, kmeans.var.km_weight.to_numpy().reshape(8, 3)[::-1].ravel())
     with pytest.raises(KeyError, match="as `chrom` and `pos`"):
@@ -206,7 +251,9 @@ def test_stability_draws_clusters_samples_and_features(kmeans):
     kmeans.uns["km"]["stability"]["jaccard"] = np.array([0.9, 0.4, 0.6])
     clusters, samples, features = scs.pl.stability(kmeans, show=False)
     assert [bar.get_height() for bar in clusters.patches] == [0.9, 0.4, 0.6]
-    x, y = np.asarray(samples.collections[0].get_offsets()).T
+    levels = {text.get_position()[1]: text.get_text().split()[0] for text in clusters.texts}
+    assert levels == {0.75: "Stable", 0.5: "Dissolves"}
+    x, y = points(samples, "Samples").T
     np.testing.assert_array_equal(x.round(), kmeans.obs["km"].cat.codes)
     np.testing.assert_allclose(y, kmeans.obs["km_stability"])
     expected = kmeans.var.loc[kmeans.var["km_selected"], ["km_stability", "km_weight"]]

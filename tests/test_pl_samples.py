@@ -1,12 +1,14 @@
 """What the plots of samples draw."""
 
 import anndata
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
 from matplotlib import colormaps
-from matplotlib.colors import to_rgba_array
+from matplotlib.colors import to_hex, to_rgba_array
+from matplotlib.legend import Legend
 from scipy import stats
 from scipy.cluster import hierarchy
 from sklearn.metrics import adjusted_rand_score
@@ -40,7 +42,7 @@ def test_heatmap_by_cluster_with_bars_and_marks(kmeans):
     axes = scs.pl.heatmap(kmeans, n_top=7, color=["group", "age"], show=False)
     rows = np.argsort(kmeans.obs["km"].cat.codes.values, kind="stable")
     names = tick_names(axes["heatmap"].yaxis)
-    assert set(names) == set(scs.get.features(kmeans, n_top=7).index)
+    assert sorted(scs.get.features(kmeans).loc[names, "highest_in"].value_counts()) == [2, 2, 3]
     assert scs.get.features(kmeans).loc[names, "highest_in"].is_monotonic_increasing
     np.testing.assert_allclose(image(axes["heatmap"]), z_scores(kmeans, rows, axes))
     assert tick_names(axes["bars"].yaxis) == ["km", "group", "age"]
@@ -50,6 +52,49 @@ def test_heatmap_by_cluster_with_bars_and_marks(kmeans):
     np.testing.assert_allclose(ages[rows > 0], colormaps["viridis"]((rows[rows > 0] - 1) / 43))
     (dots,) = (line for line in axes["heatmap"].lines if line.get_label() == "FDR")
     assert {names[row] for row in dots.get_ydata()} == {"g0", "g1"} & set(names)
+
+
+def test_heatmap_finds_a_feature_for_a_cluster_without_a_selected_one():
+    adata = planted()
+    adata.X[:, 6:9] /= 4
+    scs.tl.sparse_kmeans(adata, 3, n_features=6)
+    names = tick_names(scs.pl.heatmap(adata, show=False)["heatmap"].yaxis)
+    assert len(names) == 7 and names[-1] in ("g6 *", "g7 *", "g8 *")
+
+
+def test_heatmap_of_the_users_features_with_gaps():
+    adata = planted()
+    adata.X[4, 20] = np.nan
+    scs.tl.sparse_kmeans(adata, 3, mask_var=np.arange(24) < 12)
+    axes = scs.pl.heatmap(adata, features=["g20", "g1"], cmap="viridis", show=False)
+    ax, cells = axes["heatmap"], axes["heatmap"].images[0]
+    assert tick_names(ax.yaxis) == ["g20", "g1"] and tick_names(ax.xaxis) == list(adata.obs_names)
+    expected = stats.zscore(adata.X[:, [20, 1]], nan_policy="omit").T
+    np.testing.assert_allclose(cells.get_array().filled(np.nan), expected)
+    assert cells.cmap.name == "viridis" and to_hex(cells.cmap.get_bad()) == "#999999"
+    assert legend_names(axes["legend"]) == ["Missing"]
+
+
+@pytest.mark.parametrize("own_axes", [False, True])
+def test_bars_have_distinct_colours_and_keys_that_do_not_collide(kmeans, own_axes):
+    rows = np.arange(45)
+    columns = {
+        "site": pd.Categorical(rows % 11),
+        "smoker": rows % 2,
+        "sex": rows % 2 > 0,
+        "age": rows,
+    }
+    kmeans.obs = kmeans.obs.assign(**columns)
+    ax = plt.subplots(figsize=(9, 3), layout="constrained")[1] if own_axes else None
+    axes = scs.pl.heatmap(kmeans, color=["group", *columns], ax=ax, show=False)
+    assert len(np.unique(image(axes["bars"])[:5].reshape(-1, 4), axis=0)) == 3 + 3 + 11 + 2 + 2
+    figure = axes["legend"].figure
+    figure.draw_without_rendering()
+    legends = axes["legend"].findobj(Legend)
+    assert [text.get_text() for text in legends[3].get_texts()] == ["0", "1"]
+    boxes = [one.get_tightbbox() for one in (*legends, *axes["legend"].child_axes, axes["heatmap"])]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 8
+    assert all(figure.bbox.padded(2).contains(box.x1, box.y0) for box in boxes)
 
 
 @pytest.mark.parametrize("n_clusters", [None, 3])
@@ -126,7 +171,7 @@ def test_confusion_counts_predicted_samples(kmeans):
     ax, known = scs.pl.confusion(new, "group", show=False), new.obs.dropna()
     table = pd.crosstab(known["group"], known["sparse_kmeans"])
     assert (tick_names(ax.yaxis), tick_names(ax.xaxis)) == (list(table.index), list(table.columns))
-    drawn = {text.get_position()[::-1]: int(text.get_text()) for text in ax.texts}
+    drawn = {tuple(map(int, text.get_position()[::-1])): int(text.get_text()) for text in ax.texts}
     assert drawn == {tuple(at): table.iat[*at] for at in np.argwhere(table.to_numpy())}
     ari = adjusted_rand_score(known["group"], known["sparse_kmeans"])
     assert ax.get_title() == f"Adjusted Rand index {ari:.2f}\n4 unlabelled left out"
@@ -150,6 +195,32 @@ def test_survival_draws_the_product_limit_estimate(patients):
     assert legend_names(ax) == ["a (3 / 4)", "b (0 / 4)"]
     p = scs.metrics.logrank(*(patients.obs[name][:8] for name in patients.obs)).pvalue
     assert ax.get_title() == f"Log-rank p = {p:.2g}\n1 incomplete left out"
+
+
+def test_survival_has_bands_and_numbers_at_risk(patients):
+    ax = scs.pl.survival(patients, "months", "died", "risk", show=False)
+    corners = ax.collections[-1].get_paths()[0].vertices
+    # survfit(Surv(1:4, c(1, 0, 1, 1)) ~ 1, conf.type = "log-log") in R
+    np.testing.assert_allclose(
+        np.unique(corners[:, 1]), [0.0110, 0.1279, 0.8080, 0.9605], atol=1e-4
+    )
+    table = ax.figure.axes[1]
+    counts = {text.get_position(): int(text.get_text()) for text in table.texts}
+    assert tick_names(table.yaxis) == ["a", "b"] and table.get_xlim() == ax.get_xlim()
+    assert [counts[time, row] for row in (0, 1) for time in (0, 2, 4, 6)] == [
+        4,
+        3,
+        1,
+        0,
+        4,
+        4,
+        3,
+        2,
+    ]
+    bare = scs.pl.survival(
+        patients, "months", "died", "risk", confidence=None, at_risk=False, show=False
+    )
+    assert len(bare.figure.axes) == 1 and len(bare.collections) == 2
 
 
 def test_survival_of_one_cluster_has_no_test(patients):

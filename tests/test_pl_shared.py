@@ -28,6 +28,7 @@ CALLS = {
     "loadings": ("factors",),
     "means": (GENES[:2], "mix"),
     "network": ("net",),
+    "pairs": ("mix",),
     "selection": ("mix",),
     "stability": ("mix",),
     "survival": (r"$\time$", "died", "mix"),
@@ -52,6 +53,11 @@ def tick_names(axis):
 
 def legend_names(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def labelled(ax, label):
+    (found,) = (one for one in (*ax.collections, *ax.lines) if one.get_label() == label)
+    return found
 
 
 def draw(name, adata, **options):
@@ -134,7 +140,7 @@ def test_underscores_duplicates_and_long_names_are_listed(reopened):
 @pytest.mark.parametrize("name", CALLS)
 def test_one_cluster_on_the_users_axes(one_cluster, name):
     figure, (ax, other) = plt.subplots(1, 2, figsize=(12, 5))
-    if name in ("fusion", "f_test"):
+    if name in ("fusion", "f_test", "pairs"):
         with pytest.raises(ValueError, match=r"one cluster|at least two groups"):
             draw(name, one_cluster, ax=ax)
     else:
@@ -178,8 +184,9 @@ def test_show_and_colours_agree_with_scanpy(fitted, monkeypatch):
 
 def dot_colors(adata):
     ax = scs.pl.means(adata, "g0", show=False)
-    colors = map(to_hex, ax.collections[1].get_facecolors())
-    return dict(zip(tick_names(ax.xaxis), colors, strict=True))
+    dots, names = labelled(ax, "Samples"), tick_names(ax.xaxis)
+    drawn = zip(dots.get_offsets(), dots.get_facecolors(), strict=True)
+    return {names[round(x)]: to_hex(color) for (x, _), color in drawn}
 
 
 def test_stored_colours_follow_their_categories(fitted):
@@ -193,7 +200,7 @@ def test_a_view_is_coloured_as_its_parent_and_changes_nothing(fitted):
     view = fitted[fitted.obs["km"] != "0"]
     colors = dot_colors(view)
     assert view.is_view and "km_colors" not in fitted.uns
-    assert colors == dot_colors(fitted)
+    assert len(colors) == 2 and colors.items() <= dot_colors(fitted).items()
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from ._heatmap import heatmap
 from ._loadings import loadings
 from ._means import means
 from ._network import network
+from ._pairs import pairs
 from ._selection import selection
 from ._stability import stability
 from ._survival import survival
@@ -26,6 +27,7 @@ __all__ = [
     "loadings",
     "means",
     "network",
+    "pairs",
     "selection",
     "stability",
     "survival",

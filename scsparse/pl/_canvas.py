@@ -11,11 +11,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
-from .._matrix import Bools, Floats
+from .._matrix import Bools, Floats, Ints
 from ._text import PLAIN, SMALL, short, spread_names, thin_crowded_names, turn_crowded_names
 
 Panels: TypeAlias = Axes | list[Axes]
@@ -128,17 +128,28 @@ def finish_panels(panels: list[Axes], show: bool | None) -> Panels | None:
     return finish(panels[0] if len(panels) == 1 else panels, show)
 
 
-def add_colorbar(ax: Axes, colors: ScalarMappable, title: str, down: float = 0) -> None:
-    """To the right of `ax`, `down` inches from its top."""
+def add_colorbar(
+    ax: Axes,
+    colors: ScalarMappable,
+    title: str,
+    right: float = 0,
+    down: float = 0,
+    *,
+    clipped: bool = False,
+    whole: bool = False,
+) -> None:
+    """Beside `ax`, moved by these inches from its top corner. `whole` numbers suit counts."""
     parent: Any = ax.figure
     frame: Any = ax.transAxes
     corner = parent.dpi_scale_trans + ScaledTranslation(1, 1, frame)
-    inset = ax.inset_axes((0.14, -down - 0.27, 0.9, 0.1), transform=corner)
-    bar = parent.colorbar(colors, cax=inset, orientation="horizontal")
+    inset = ax.inset_axes((0.14 + right, -down - 0.27, 0.9, 0.1), transform=corner)
+    bar = parent.colorbar(
+        colors, cax=inset, orientation="horizontal", extend="both" if clipped else "neither"
+    )
     bar.outline.set_linewidth(0.5)
     inset.set_title(short(title), fontsize=SMALL, fontweight="bold", loc="left", pad=3, **PLAIN)
     inset.tick_params(labelsize=SMALL - 1, length=2, width=0.5, pad=2)
-    inset.locator_params(nbins=2)
+    inset.xaxis.set_major_locator(MaxNLocator(3, integer=whole, steps=[1, 2, 5, 10]))
     inset.xaxis.set_major_formatter(FuncFormatter(_plain_number))
     inset.grid(False)
 
@@ -148,6 +159,28 @@ def draw_cells(ax: Axes, values: ArrayLike, **colors: Any) -> ScalarMappable:
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
     return ax.imshow(values, aspect="auto", interpolation="nearest", origin="upper", **colors)
+
+
+def draw_counts(ax: Axes, counts: Ints, shades: Floats, darkest: float) -> ScalarMappable:
+    """A table of numbers, blank where `shades` is NaN. Cell i reaches from i to i + 1."""
+    import seaborn
+
+    seaborn.heatmap(
+        shades,
+        vmin=0,
+        vmax=darkest,
+        cmap="Blues",
+        annot=counts,
+        fmt=",d",
+        annot_kws={"fontsize": SMALL},
+        linewidths=0.5,
+        cbar=False,
+        xticklabels=False,
+        yticklabels=False,
+        ax=ax,
+    )
+    ax.tick_params(length=0)
+    return ax.collections[-1]
 
 
 def draw_kinds(ax: Axes, points: Floats, kinds: list[tuple[str, Bools, str, str]]) -> list[Any]:

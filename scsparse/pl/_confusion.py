@@ -4,10 +4,10 @@ from matplotlib.axes import Axes
 
 from .._annotated.lookup import obs_classes
 from .._search.partitions import adjusted_rand
-from ._canvas import add_colorbar, draw_cells, finish, open_canvas
+from ._canvas import add_colorbar, draw_counts, finish, open_canvas
 from ._docs import plot_documented
-from ._reading import cluster_column
-from ._text import SMALL, describe, short, text_inches
+from ._reading import cluster_column, outlier_note
+from ._text import describe, short, text_inches
 
 _MOST_CLASSES = 100
 
@@ -60,18 +60,17 @@ def confusion(
     title = f"Adjusted Rand index {adjusted_rand(classes[known], clusters[known]):.2f}"
     if not known.all():
         title += f"\n{(~known).sum():,} unlabelled left out"
+    title += outlier_note(adata, key, known)
 
     cell = max(0.34, 0.12 + text_inches([f"{counts.max():,}"]))
     upright = text_inches(cluster_names) if text_inches(cluster_names) > cell else 0
     width = max(cell * len(cluster_names), 1.8) + text_inches(class_names) + 1.7
     with open_canvas(ax, width, max(0.32 * len(class_names), 1.6) + upright + 0.85) as canvas:
         ax = canvas.ax
-        add_colorbar(ax, draw_cells(ax, shares, cmap="Blues", vmin=0, vmax=1), "Share of class")
-        for row, place in np.argwhere(counts):
-            ink = "w" if shares[row, place] > 0.6 else "k"
-            count = f"{counts[row, place]:,}"
-            ax.text(place, row, count, ha="center", va="center", color=ink, fontsize=SMALL)
-        canvas.name_ticks(ax.xaxis, range(len(cluster_names)), cluster_names)
-        canvas.name_ticks(ax.yaxis, range(len(class_names)), class_names)
+        cells = draw_counts(ax, counts, np.where(counts > 0, shares, np.nan), 1)
+        add_colorbar(ax, cells, "Share of class")
+        ax.spines[:].set(visible=True, color="0.8")
+        canvas.name_ticks(ax.xaxis, np.arange(len(cluster_names)) + 0.5, cluster_names)
+        canvas.name_ticks(ax.yaxis, np.arange(len(class_names)) + 0.5, class_names)
         describe(ax, short(key), short(labels), title)
     return finish(ax, show)

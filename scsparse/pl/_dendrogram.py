@@ -1,6 +1,5 @@
 from collections.abc import Sequence
 
-import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
@@ -16,12 +15,13 @@ from ._samples import (
     draw_tree,
     keys_inches,
     leaf_order,
-    read_bar,
+    name_samples,
+    read_bars,
     stack,
 )
 from ._text import describe, text_inches
 
-_MOST_NAMED = 90
+_MOST_NAMED, _KEY_INCHES = 90, 4
 
 
 @plot_documented
@@ -61,24 +61,21 @@ def dendrogram(
     tree, leaves = stored_tree(stored)
     order, columns = leaf_order(tree), bar_columns(stored, color)
     rows = leaves[order]
-    bars = [read_bar(stored, name, rows) for name in columns]
+    bars = read_bars(stored, columns, rows)
     keys = [bar.key for bar in bars]
     names = adata.obs_names[rows].tolist() if len(rows) <= _MOST_NAMED else []
-    key_width, key_height = keys_inches(keys)
+    key_width, key_height = keys_inches(keys, _KEY_INCHES)
     heights = {"tree": max(2.8, key_height), "bars": BAR_INCHES * len(bars)}
     width = max(0.095 * len(names), 5.5) + max(text_inches(columns), 0.7) + key_width
+    room = _KEY_INCHES if ax is None else None
     with open_canvas(ax, width, sum(heights.values()) + text_inches(names) + 0.5) as canvas:
         panels = stack(canvas, heights, "tree")
-        leading = bars[min(stored.has_clusters, len(bars) - 1)].colors if bars else None
+        leading = bars[min(stored.has_clusters, len(columns) - 1)].colors if columns else None
         draw_tree(canvas.ax, tree, order, leading)
         describe(canvas.ax, y=f"Height ({stored.params['linkage']} linkage)")
         bottom = panels.get("bars", canvas.ax)
         if bars:
             draw_bars(canvas, bottom, bars)
-        canvas.name_ticks(bottom.xaxis, np.arange(len(names)), names)
-        bottom.tick_params(axis="x", length=0)
-        if not names:
-            of_all = f" of {adata.n_obs:,}" if len(rows) < adata.n_obs else ""
-            describe(bottom, f"{len(rows):,}{of_all} samples", bottom.get_ylabel())
-        draw_keys(panels["legend"], keys)
+        name_samples(canvas, bottom, names, len(rows), adata.n_obs)
+        draw_keys(panels["legend"], keys, room)
     return finish(panels, show)

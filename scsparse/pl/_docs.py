@@ -19,11 +19,18 @@ plot_documented = documented(
         """,
     color="""
         color
-            Columns of `.obs`, categorical or numeric, to show as bars beside the clusters.
+            Columns of `.obs`, categorical or numeric, to show as bars beside the clusters. A column
+            of zeros and ones counts as categorical.
         """,
     gene_symbols="""
         gene_symbols
-            A column of `.var` that names the features, instead of `.var_names`.
+            A column of `.var` that names the features, instead of `.var_names`. A feature without
+            a symbol keeps its name, and a shared symbol is followed by the name.
+        """,
+    max_samples="""
+        max_samples
+            Of more samples, a random subset of this size is shown, topped up so that no cluster is
+            missed.
         """,
     drawing="""
         ax

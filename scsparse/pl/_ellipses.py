@@ -1,19 +1,26 @@
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from anndata import AnnData
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse, Patch
 from scipy.sparse.linalg import splu
 
-from .._annotated.stored import MIXTURE_METHODS, Stored, find_result
+from .._annotated.lookup import listing
+from .._annotated.matching import change_message, single_result, values_changed
+from .._annotated.naming import feature_labels, find_features
+from .._annotated.observed import outliers, read_values
+from .._annotated.stored import MIXTURE_METHODS, Stored
 from .._matrix import Floats, Ints
 from .._runtime.arguments import check_real
 from .._runtime.seeds import RandomState
 from ._canvas import finish, open_canvas
 from ._colors import cluster_colors
 from ._docs import plot_documented
-from ._reading import feature_names, find_features, read_values, shown_rows
+from ._reading import shown_rows
+from ._spread import OUTLIER, draw_samples, outlier_handle
 from ._text import add_legend, describe, short, text_inches
 
 
@@ -45,9 +52,7 @@ def ellipses(
     coverage
         The probability inside each ellipse.
     {gene_symbols}
-    max_samples
-        Of more samples, a random subset of this size is shown, topped up so that no cluster is
-        missed.
+    {max_samples}
     {random_state}
     {drawing}
 
@@ -62,11 +67,13 @@ def ellipses(
     >>> scs.tl.graphical_gmm(adata, 2, lambda_mean=2, lambda_precision=10)
     >>> ax = scs.pl.ellipses(adata, adata.var_names[:2], show=False)
     """
-    stored = find_result(adata, key, MIXTURE_METHODS)
+    stored = single_result(adata, key, MIXTURE_METHODS)
     pair = find_features(adata, features, gene_symbols)
+    names = feature_labels(adata, gene_symbols)[pair]
     if len(pair) != 2 or pair[0] == pair[1]:
-        raise ValueError(f"`features` must name two different features; got {features!r}.")
-    names = feature_names(adata, gene_symbols)[pair]
+        raise ValueError(
+            f"`features` must name two different features; {features!r} gives {listing(names)}."
+        )
     if not stored.seen[pair].all():
         raise ValueError(
             f"{stored.key!r} has no model of {names[~stored.seen[pair]][0]!r}, which was constant "
@@ -74,29 +81,46 @@ def ellipses(
         )
     if not 0 < check_real("coverage", coverage, 0) < 1:
         raise ValueError(f"coverage must lie between 0 and 1, such as 0.95; got {coverage!r}.")
+    if values_changed(stored, pair):
+        raise ValueError(change_message(stored))
     rows = shown_rows(stored, max_samples, random_state)
+    outlying = outliers(stored)[rows]
     values, covariances = read_values(stored, rows, pair), _covariances(stored, pair)
     colors, radius = np.array(cluster_colors(stored)), np.sqrt(-2 * np.log1p(-coverage))
 
     with open_canvas(ax, 4.9 + max(text_inches(stored.clusters), 0.4), 4) as canvas:
         ax, size = canvas.ax, float(np.clip(3000 / len(rows), 5, 18))
-        ax.scatter(
-            values[:, 0], values[:, 1], size, colors[stored.labels[rows]], linewidths=0, alpha=0.85
-        )
-        for centre, covariance, color in zip(
-            stored.means[pair].T, covariances, colors, strict=True
+        draw_samples(ax, values[:, 0], values[:, 1], colors[stored.labels[rows]], outlying, size)
+        centres = stored.means[pair].T
+        for centre, covariance, color, style in zip(
+            centres, covariances, colors, _line_styles(centres, covariances), strict=True
         ):
             variances, directions = np.linalg.eigh(covariance)
             width, height = 2 * radius * np.sqrt(np.maximum(variances, 0))
             angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
-            ax.add_patch(Ellipse(centre, width, height, angle=angle, ec=color, fill=False, lw=1.3))
+            look = {"ec": color, "fill": False, "lw": 1.3, "ls": style}
+            ax.add_patch(Ellipse(centre, width, height, angle=angle, **look))
         ax.autoscale_view()
-        handles, clusters = [Patch(color=c) for c in colors], list(map(short, stored.clusters))
+        handles: list[Artist] = [Patch(color=color) for color in colors]
+        clusters = list(map(short, stored.clusters))
+        if outlying.any():
+            handles, clusters = [*handles, outlier_handle()], [*clusters, OUTLIER]
         add_legend(ax, handles, clusters, stored.key, ncols=-(-len(colors) // 20))
         describe(
             ax, short(names[0], 48), short(names[1], 48), f"Fitted {100 * coverage:g}% regions"
         )
     return finish(ax, show)
+
+
+def _line_styles(centres: Floats, covariances: list[Floats]) -> list[Any]:
+    """Fused clusters share an ellipse, so their dashes take turns along it."""
+    shapes = np.c_[centres, np.reshape(covariances, (-1, 4))]
+    same = (shapes[:, None] == shapes).all(axis=2)
+    turns, counts = np.tril(same, -1).sum(axis=1), same.sum(axis=1)
+    return [
+        "-" if count == 1 else (5.0 * turn, (5, 5.0 * (count - 1)))
+        for turn, count in zip(turns, counts, strict=True)
+    ]
 
 
 def _covariances(stored: Stored, pair: Ints) -> list[Floats]:

@@ -1,17 +1,17 @@
-from dataclasses import replace
-
 import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 from scipy import special
 
 from .._annotated.lookup import obs_classes
-from .._annotated.stored import find_result
-from .._matrix import Floats, Ints, Matrix, group_moments
+from .._annotated.matching import single_result, warn_if_changed
+from .._annotated.naming import feature_labels
+from .._annotated.observed import Observed, member_labels, observe
+from .._matrix import Floats
 from ._canvas import draw_kinds, finish, log_scale, open_canvas
 from ._colors import BLUE, RED
 from ._docs import plot_documented
-from ._reading import feature_names, input_matrix, top_features
+from ._reading import top_features
 from ._text import add_legend, describe, short
 
 
@@ -55,8 +55,12 @@ def f_test(
     >>> scs.tl.sparse_kmeans(adata, 4)
     >>> ax = scs.pl.f_test(adata, labels="subtype", show=False)
     """
-    stored = find_result(adata, key)
-    groups = stored.labels if labels is None else obs_classes(adata, labels)[0]
+    stored = single_result(adata, key)
+    groups = member_labels(stored)
+    if labels is None:
+        stored.require_clusters()
+    else:
+        groups = np.where(groups < 0, -1, obs_classes(adata, labels)[0])
     name = stored.key if labels is None else labels
     n_groups, n = len(np.unique(groups[groups >= 0])), int((groups >= 0).sum())
     if not 1 < n_groups < n:
@@ -67,8 +71,9 @@ def f_test(
     seen = np.flatnonzero(stored.seen)
     if not len(seen):
         raise ValueError(f"None of the features of {stored.key!r} is left. Use the whole object.")
-    matrix = replace(input_matrix(stored, seen), center=stored.center[seen])
-    points, names = _variance_and_evidence(matrix, groups), feature_names(adata, gene_symbols)[seen]
+    points = _variance_and_evidence(observe(stored, seen, groups))
+    warn_if_changed(stored, "The plot shows the present values.")
+    names = feature_labels(adata, gene_symbols)[seen]
     top, selected = top_features(points[:, 1], n_top), stored.selected[seen]
 
     with open_canvas(ax, 6.2, 3.8) as canvas:
@@ -83,18 +88,16 @@ def f_test(
     return finish(ax, show)
 
 
-def _variance_and_evidence(matrix: Matrix, groups: Ints) -> Floats:
+def _variance_and_evidence(observed: Observed) -> Floats:
     """For each column, its variance and −log10 of the p-value of a one-way analysis of variance."""
-    sizes = np.bincount(groups[groups >= 0])
-    means, variances = group_moments(matrix, groups, len(sizes))
-    n, n_groups = sizes.sum(), np.count_nonzero(sizes)
-    within = sizes @ variances
-    total = within + sizes @ (means - sizes @ means / n) ** 2
-    unexplained = np.divide(within, total, out=np.ones_like(total), where=total > 0).clip(1e-16, 1)
-    a, b = (n - n_groups) / 2, (n_groups - 1) / 2
+    n, n_groups = observed.counts.sum(axis=1), np.count_nonzero(observed.counts, axis=1)
+    within, total = observed.squares.sum(axis=1), observed.pooled().squares[:, 0]
+    testable = (total > 0) & (n_groups > 1) & (n > n_groups)
+    unexplained = np.divide(within, total, out=np.ones_like(total), where=testable).clip(1e-16, 1)
+    a, b = np.maximum(n - n_groups, 1) / 2, np.maximum(n_groups - 1, 1) / 2
     p = special.betainc(a, b, unexplained)
     log_p, tiny = np.log(np.maximum(p, 1e-290)), p < 1e-290
     # Where p underflows, as it does with many cells, the first term of its series serves.
-    x = unexplained[tiny]
+    x, a, b = unexplained[tiny], a[tiny], b[tiny]
     log_p[tiny] = a * np.log(x) + (b - 1) * np.log1p(-x) - np.log(a) - special.betaln(a, b)
-    return np.c_[total / (n - 1), -log_p / np.log(10)]
+    return np.c_[total / np.maximum(n - 1, 1), -log_p / np.log(10)]

@@ -1,18 +1,25 @@
+from typing import Literal
+
 import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgba_array
 from matplotlib.patches import Patch
 
-from .._annotated.stored import Stored, find_result
-from .._matrix import Ints
-from ._canvas import draw_cells, finish, open_canvas
+from .._annotated.contrasts import highest_cluster
+from .._annotated.matching import tabled_result
+from .._annotated.naming import feature_labels
+from .._annotated.stored import Stored
+from .._matrix import Floats, Ints
+from .._runtime.arguments import check_choice, check_integer
+from ._canvas import Canvas, add_colorbar, draw_cells, finish, open_canvas
 from ._colors import cluster_colors
 from ._docs import plot_documented
-from ._reading import feature_names, top_features
+from ._leading import take_turns
+from ._reading import require_pairs
 from ._text import add_legend, describe, say, short, text_inches
 
-_MOST_NAMED, _MOST_NAMED_PAIRS, _FUSED = 100, 105, "#f4f4f4"
+_USUAL_ROWS, _MOST_NAMED, _MOST_PAIRED, _FUSED = 50, 100, 5, "#f4f4f4"
 
 
 @plot_documented
@@ -21,15 +28,15 @@ def fusion(
     key: str | None = None,
     *,
     n_top: int | None = None,
+    columns: Literal["auto", "pairs", "clusters"] = "auto",
     gene_symbols: str | None = None,
     ax: Axes | None = None,
     show: bool | None = None,
 ) -> Axes | None:
-    """Plot which features separate which pairs of clusters (Guo et al., Figures 5 and 7).
+    """Plot which features separate which clusters, and in which direction.
 
-    A cell is filled where the feature's means differ in the pair. Features are grouped and coloured
-    by the cluster that they set apart most, and then sorted by their pattern. Features that
-    separate no pair are left out. :func:`scsparse.get.fusion` has the table.
+    Features are grouped by the cluster in which they are highest, and each cluster's strongest
+    come first. :func:`pairs` gives the overview, and :func:`scsparse.get.fusion` the table.
 
     Parameters
     ----------
@@ -37,7 +44,13 @@ def fusion(
     key
         A result of :func:`scsparse.tl.penalized_gmm`. May be left out if there is only one.
     n_top
-        Show only this many features, those of largest weight. Up to 100 are named.
+        The number of features, shared among the clusters; by default 50. Of more than 100, each
+        cluster's first is named.
+    columns
+        `"pairs"` gives each pair a column, coloured by its higher cluster and blank where the two
+        are fused (Guo et al., Figures 5 and 7). `"clusters"` shades each fitted mean by its
+        distance from the feature's median cluster, so that fused clusters look alike. `"auto"`
+        takes pairs for up to five clusters.
     {gene_symbols}
     {drawing}
 
@@ -52,58 +65,66 @@ def fusion(
     >>> scs.tl.penalized_gmm(adata, 4)
     >>> ax = scs.pl.fusion(adata, show=False)
     """
-    stored = find_result(adata, key, ["penalized_gmm"])
-    clusters, ranks = stored.clusters, stored.slot("varm", "fusion")
-    if len(clusters) < 2:
-        raise ValueError(
-            f"{stored.key!r} has one cluster, so there is no pair to compare. See the search with "
-            "`scs.pl.selection`, or fit again with `n_clusters` of 2 or more."
-        )
-    separating = np.ptp(ranks, axis=1) > 0
-    top = top_features(stored.weight * separating, n_top, fewest=1)
-    first, second = np.triu_indices(len(clusters), 1)
-    separates = ranks[top][:, first] != ranks[top][:, second]
-    apart = _set_apart(stored, ranks, top)
-    order = np.lexsort((*~separates.T[::-1], separates.sum(axis=1), apart))
-    names = feature_names(adata, gene_symbols)[top[order] if len(top) <= _MOST_NAMED else top[:0]]
-    colors = cluster_colors(stored)
+    stored = tabled_result(adata, key, ["penalized_gmm"])
+    clusters, labels = require_pairs(stored), feature_labels(adata, gene_symbols)
+    check_choice("columns", columns, ("auto", "pairs", "clusters"))
+    n_top = _USUAL_ROWS if n_top is None else check_integer("n_top", n_top, 1)
+    separating = np.flatnonzero(np.ptp(stored.slot("varm", "fusion"), axis=1) > 0)
+    levels = _levels(stored, separating)
+    owners = highest_cluster(stored, separating)
+    owners = np.where(owners < 0, levels.argmax(axis=1), owners)
+    top, owners = take_turns(separating, owners, levels.max(axis=1) - levels.mean(axis=1), n_top)
+    starts = np.flatnonzero(np.diff(owners, prepend=-1))
+    named = np.arange(len(top)) if len(top) <= _MOST_NAMED else starts
 
-    brief = [short(name, 24) for name in clusters]
-    places, pairs = (
-        np.arange(len(first), dtype=float),
-        [f"{brief[i]} vs {brief[j]}" for i, j in zip(first, second, strict=True)],
-    )
-    if len(pairs) > _MOST_NAMED_PAIRS:
-        places = np.bincount(first, places) / np.bincount(first)
-        pairs = [f"{name} vs …" for name in brief[:-1]]
-    width = float(np.clip(0.14 * len(first), 2.6, 11)) + text_inches(names) + text_inches(brief)
-    height = max(0.115 * len(names) if len(names) else 5.5, 0.16 * len(clusters), 1.5)
-    with open_canvas(ax, width + 1.3, height + 0.068 * max(map(len, pairs)) + 0.7) as canvas:
+    by_pair = columns == "pairs" or (columns == "auto" and len(clusters) <= _MOST_PAIRED)
+    n_columns = len(clusters) * (len(clusters) - 1) // 2 if by_pair else len(clusters)
+    margin = min(text_inches(clusters), 1.65)
+    width = float(np.clip(0.24 * n_columns, 2.6, 11)) + text_inches(labels[top[named]])
+    height = max(0.125 * len(top) if len(top) <= _MOST_NAMED else 6, 0.16 * len(clusters), 1.5)
+    size = width + max(margin * by_pair + 0.7, 1.5), height + margin * (1 + by_pair) + 0.8
+    with open_canvas(ax, *size) as canvas:
         ax = canvas.ax
-        title = f"{separating.sum():,} of {stored.seen.sum():,} features separate a pair"
-        describe(ax, "Pair of clusters", "" if len(names) else f"{len(top):,} features", title)
+        title = f"{len(separating):,} of {stored.seen.sum():,} features separate a pair"
+        title += f"\n(the leading {len(top):,} are shown)" if len(top) < len(separating) else ""
+        describe(ax, "Pair of clusters" if by_pair else "Cluster", title=title)
         if len(top):
-            cells = np.where(separates, apart[:, None] + 1, 0)[order]
-            shades = ListedColormap(to_rgba_array([_FUSED, *colors]))
-            draw_cells(ax, cells, cmap=shades, vmin=-0.5, vmax=len(colors) + 0.5)
-            canvas.name_ticks(ax.xaxis, places, pairs, most=52)
-            canvas.name_ticks(ax.yaxis, range(len(names)), names)
-            for edge in np.flatnonzero(np.diff(first)):
-                ax.axvline(edge + 0.5, color="w", linewidth=1.5)
-            shown = np.unique(apart)
-            handles = [*(Patch(color=colors[k]) for k in shown), Patch(color=_FUSED)]
-            listed = [*(short(clusters[k]) for k in shown), "(fused)"]
-            add_legend(ax, handles, listed, "Sets apart")
+            (_draw_pairs if by_pair else _draw_clusters)(canvas, stored, top)
+            canvas.name_ticks(ax.yaxis, named, labels[top[named]])
+            for edge in starts[1:]:
+                ax.axhline(edge - 0.5, color="k", linewidth=0.5)
         else:
             say(ax, "No feature is selected")
     return finish(ax, show)
 
 
-def _set_apart(stored: Stored, ranks: Ints, features: Ints) -> Ints:
-    """The cluster fused with the fewest others; of several, that farthest from the median."""
-    ranks, means = ranks[features], stored.means[features]
-    n_alike = (ranks[:, :, None] == ranks[:, None, :]).sum(axis=2)
-    distance = np.abs(means - np.median(means, axis=1, keepdims=True))
-    # With two levels of equal size, the higher one is taken.
-    lead = distance + 1e-9 * (means - means.min(axis=1, keepdims=True))
-    return np.where(n_alike == n_alike.min(axis=1, keepdims=True), lead, -1).argmax(axis=1)
+def _levels(stored: Stored, features: Ints) -> Floats:
+    """Fitted means less that of the median cluster, in standard deviations within clusters."""
+    means = stored.means[features]
+    spread = np.sqrt(stored.variances[features] @ stored.info["proportions"])
+    return (means - np.median(means, axis=1, keepdims=True)) / spread[:, None]
+
+
+def _draw_clusters(canvas: Canvas, stored: Stored, features: Ints) -> None:
+    ax, levels = canvas.ax, _levels(stored, features)
+    limit = float(np.quantile(np.abs(levels).max(axis=1), 0.75))  # a few would wash out the rest
+    cells = draw_cells(ax, levels, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    add_colorbar(ax, cells, "Fitted mean (SD)", clipped=bool(np.abs(levels).max() > limit))
+    canvas.name_ticks(ax.xaxis, range(len(stored.clusters)), stored.clusters)
+
+
+def _draw_pairs(canvas: Canvas, stored: Stored, features: Ints) -> None:
+    ax, colors = canvas.ax, cluster_colors(stored)
+    first, second = np.triu_indices(len(colors), 1)
+    ranks = stored.slot("varm", "fusion")[features]
+    left, right = ranks[:, first], ranks[:, second]
+    higher = np.select([left > right, left < right], [first, second], -1)
+    shades = ListedColormap(to_rgba_array([_FUSED, *colors]))
+    draw_cells(ax, higher + 1, cmap=shades, vmin=-0.5, vmax=len(colors) + 0.5)
+    brief = [short(name, 24) for name in stored.clusters]
+    pairs = [f"{brief[i]} vs {brief[j]}" for i, j in zip(first, second, strict=True)]
+    canvas.name_ticks(ax.xaxis, range(len(pairs)), pairs, most=52)
+    for edge in range(1, len(pairs)):
+        ax.axvline(edge - 0.5, color="w", linewidth=1)
+    handles = [Patch(color=color) for color in (*colors, _FUSED)]
+    add_legend(ax, handles, [*brief, "(fused)"], "Higher in")

@@ -1,21 +1,27 @@
 import re
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 
+from .._annotated.chromosomes import chromosome_names
 from .._annotated.lookup import column
-from .._annotated.stored import find_result
-from .._runtime.arguments import check_integer
+from .._annotated.matching import tabled_result
+from .._annotated.naming import feature_labels
+from .._matrix import Floats
+from .._runtime.arguments import check_choice, check_integer
 from ._canvas import finish, open_canvas
 from ._colors import BLUE
 from ._docs import plot_documented
-from ._reading import feature_names, top_features
-from ._text import describe, short
+from ._reading import top_features
+from ._text import TINY, describe, short
 
-_AFTER_AUTOSOMES = ("x", "y", "xy", "m", "mt")
+_AFTER_AUTOSOMES = ("x", "y", "xy", "mt")
 _SHADES, _GAP = (BLUE, "#56b4e9"), 0.004
+_NARROWEST = 0.018
+"""The least share of the axis for a chromosome, which leaves room for a name such as MT."""
 
 
 @plot_documented
@@ -25,16 +31,16 @@ def genome(
     *,
     n_bins: int = 500,
     n_top: int = 5,
+    statistic: Literal["max", "mean"] = "max",
     chrom: str = "chrom",
     pos: str = "pos",
     gene_symbols: str | None = None,
     ax: Axes | None = None,
     show: bool | None = None,
 ) -> Axes | None:
-    """Plot the mean weight in segments along the chromosomes (Witten and Tibshirani, Figure 9).
+    """Plot the weights in segments along the chromosomes.
 
-    Means are over the features that the model was given, selected or not. Features without a
-    chromosome or position are left out, and counted in the title.
+    Features without a chromosome or position are left out, and counted in the title.
 
     Parameters
     ----------
@@ -44,6 +50,10 @@ def genome(
         The number of segments of equal length, over all chromosomes together.
     n_top
         The number of highest segments to name, each by its feature of largest weight.
+    statistic
+        `"max"` draws each segment's largest weight. `"mean"` averages over the features that the
+        model was given, selected or not (Witten and Tibshirani, Figure 9): that brings out broad
+        regions, and hides single features.
     chrom
         The `.var` column of chromosomes, which are ordered 1, 2, …, X, Y, MT and then others.
     pos
@@ -63,7 +73,8 @@ def genome(
     >>> scs.tl.sparse_kmeans(adata, 2)
     >>> ax = scs.pl.genome(adata, show=False)
     """
-    stored, n_bins = find_result(adata, key), check_integer("n_bins", n_bins, 1)
+    stored, n_bins = tabled_result(adata, key), check_integer("n_bins", n_bins, 1)
+    check_choice("statistic", statistic, ("max", "mean"))
     table = _placed(adata, chrom, pos).assign(weight=stored.weight)[stored.seen].dropna()
     if table.empty:
         raise ValueError(
@@ -76,13 +87,15 @@ def genome(
     step = (lengths.sum() or 1) / n_bins
     counts = np.maximum(np.ceil(lengths / step - 1e-9), 1)
     gap = _GAP * n_bins * step
-    starts = extents["min"].iloc[0] + np.r_[0, np.cumsum(counts * step + gap)[:-1]]
+    widths = np.maximum(counts, min(_NARROWEST, 1 / len(counts)) * n_bins) * step
+    starts = extents["min"].iloc[0] + np.r_[0, np.cumsum(widths + gap)[:-1]]
+    starts += (widths - counts * step) / 2
     table["rank"] = rank = extents.index.get_indexer(table["chrom"])
     segment = np.minimum((table["pos"] - extents["min"].to_numpy()[rank]) // step, counts[rank] - 1)
     table["x"] = (starts[rank] + (segment + 0.5) * step) / 1e6
-    bins = table.groupby(["rank", "x"])["weight"].agg(["mean", "idxmax"]).reset_index()
-    points = bins[["x", "mean"]].to_numpy()
-    top, names = top_features(points[:, 1], n_top), feature_names(adata, gene_symbols)
+    bins = table.groupby(["rank", "x"])["weight"].agg([statistic, "idxmax"]).reset_index()
+    points = bins[["x", statistic]].to_numpy()
+    top, names = top_features(points[:, 1], n_top), feature_labels(adata, gene_symbols)
 
     width = 7 if len(extents) == 1 else 10
     with open_canvas(ax, width, 3.2) as canvas:
@@ -100,12 +113,16 @@ def genome(
         else:
             x_label = "Chromosome"
             canvas.name_ticks(ax.xaxis, (starts + counts * step / 2) / 1e6, extents.index)
-        describe(ax, x_label, f"Mean weight in {short(stored.key)}", title)
-        # Only tall bars are in the names' way, and more points than this would be thinned out.
-        tallest = points[top_features(points[:, 1], 25)]
-        stems = np.concatenate([tallest * [1, share] for share in np.linspace(1, 0.2, 40)])
-        canvas.name_points(ax, names[bins["idxmax"].to_numpy()[top]], points[top], stems)
+            ax.tick_params(axis="x", labelsize=TINY)
+        what = "Largest" if statistic == "max" else "Mean"
+        describe(ax, x_label, f"{what} weight in {short(stored.key)}", title)
+        canvas.name_points(ax, names[bins["idxmax"].to_numpy()[top]], points[top], _along(points))
     return finish(ax, show)
+
+
+def _along(tops: Floats) -> Floats:
+    """Points down each bar, so close that no name fits between them."""
+    return np.concatenate([tops[tops[:, 1] > 0] * [1, share] for share in np.linspace(0, 1, 80)])
 
 
 def _placed(adata: AnnData, chrom: str, pos: str) -> pd.DataFrame:
@@ -116,17 +133,14 @@ def _placed(adata: AnnData, chrom: str, pos: str) -> pd.DataFrame:
         raise KeyError(
             f"{error.args[0]} Name the chromosomes' and positions' columns as `chrom` and `pos`."
         ) from None
-    names = [
-        None if pd.isna(name) else str(name).removesuffix(".0") or None
-        for name in chromosomes.tolist()
-    ]
+    names = [name or None for name in chromosome_names(chromosomes).tolist()]
     places = pd.to_numeric(positions.astype(object), errors="coerce").to_numpy(np.float64)
     known = np.isfinite(places) & (places >= 0)
     return pd.DataFrame({"chrom": names, "pos": np.where(known, places, np.nan)})
 
 
 def _natural(name: str) -> tuple[int, list[int | str]]:
-    bare = name.lower().removeprefix("chr")
+    bare = name.lower()
     if bare in _AFTER_AUTOSOMES:
         return 1, [_AFTER_AUTOSOMES.index(bare)]
     parts = [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", bare)]

@@ -2,19 +2,27 @@ from collections.abc import Sequence
 
 import numpy as np
 from anndata import AnnData
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import Colormap, Normalize
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
 
-from .._annotated.stored import Stored, find_result
+from .._annotated.matching import single_result, warn_if_changed
+from .._annotated.naming import feature_labels, find_features
+from .._annotated.observed import outliers, read_values
+from .._annotated.stored import Stored
 from .._annotated.trees import TREE_METHODS, stored_tree
-from .._matrix import Floats, Ints
+from .._matrix import Bools, Floats, Ints
+from .._runtime.arguments import check_integer
 from .._runtime.seeds import RandomState
 from ._canvas import draw_cells, finish, open_canvas
+from ._colors import GREY
 from ._docs import plot_documented
-from ._reading import fdr_marks, feature_names, read_values, shown_rows, top_features
+from ._leading import Blocks, marker_blocks
+from ._reading import Marks, fdr_marks, shown_rows, top_features
 from ._samples import (
     BAR_INCHES,
     Key,
@@ -24,12 +32,14 @@ from ._samples import (
     draw_tree,
     keys_inches,
     leaf_order,
-    read_bar,
+    name_samples,
+    read_bars,
     stack,
 )
 from ._text import describe, say, text_inches
 
 _MOST_NAMED, _ROW_INCHES, _LIMIT = 100, 0.13, 2.5
+_MOST_NAMED_SAMPLES, _KEY_INCHES = 60, 4.5
 
 
 @plot_documented
@@ -38,27 +48,39 @@ def heatmap(
     key: str | None = None,
     *,
     color: str | Sequence[str] | None = None,
+    features: str | Sequence[str] | None = None,
     n_top: int | None = 30,
     max_fdr: float | None = None,
     gene_symbols: str | None = None,
+    cmap: str | Colormap = "RdBu_r",
+    sample_names: bool | None = None,
     max_samples: int = 2000,
     random_state: RandomState = 0,
     ax: Axes | None = None,
     show: bool | None = None,
 ) -> dict[str, Axes] | None:
-    """Plot the features of largest weight across the samples, ordered by cluster or by the tree.
+    """Plot each cluster's leading features across the samples, ordered by cluster or by the tree.
 
-    Each feature is standardized over the samples shown, and placed by where it is highest.
+    The clusters take turns to pick their best marker among the selected features that are highest
+    in them. A cluster without one gets its best unselected marker, which is starred. An uncut tree
+    shows the features of largest weight. Each feature is standardized over the samples shown,
+    outliers apart, and missing values are grey.
 
     Parameters
     ----------
     {adata}
     {key}
     {color}
+    features
+        Show these features instead, in this order, whether or not the model was given them.
     n_top
         The number of features, or `None` for all that are selected. Up to 100 are named.
     {max_fdr}
     {gene_symbols}
+    cmap
+        A Matplotlib colour map, or its name.
+    sample_names
+        Whether to name the samples. By default, up to 60 are named.
     max_samples
         Of more samples, a random subset of this size is shown, topped up so that no cluster is
         missed. A tree is always shown with all its leaves.
@@ -78,9 +100,10 @@ def heatmap(
     >>> list(scs.pl.heatmap(adata, color="subtype", show=False))
     ['bars', 'heatmap', 'legend']
     """
-    stored = find_result(adata, key)
-    names, marks = feature_names(adata, gene_symbols), fdr_marks(stored, max_fdr)
-    top, columns = top_features(stored.weight, n_top, fewest=1), bar_columns(stored, color)
+    stored = single_result(adata, key)
+    labels, marks = feature_labels(adata, gene_symbols), fdr_marks(stored, max_fdr)
+    n_top = None if n_top is None else check_integer("n_top", n_top, 1)
+    columns, shades = bar_columns(stored, color), colormaps.get_cmap(cmap).with_extremes(bad=GREY)
     tree = None
     if stored.method in TREE_METHODS:
         tree, leaves = stored_tree(stored)
@@ -89,33 +112,38 @@ def heatmap(
     else:
         rows = shown_rows(stored, max_samples, random_state)
         rows = rows[np.argsort(stored.labels[rows], kind="stable")]
-    runs = _runs(stored, rows)
-    top, scores = _standardized(stored, rows, top, runs)
+    top, owners = _chosen(stored, rows, features, n_top, gene_symbols)
+    scores = _z_scores(stored, rows, top)
+    warn_if_changed(stored, "The heatmap shows the present values.")
 
-    bars = [read_bar(stored, name, rows) for name in columns]
-    scale = ScalarMappable(Normalize(-_LIMIT, _LIMIT), "RdBu_r")
-    keys = [*(bar.key for bar in bars), Key("z-score", scale=scale)]
-    if marks is not None:
-        dot = Line2D([], [], color="k", marker="o", markersize=3, linestyle="")
-        keys += [Key("", [f"FDR ≤ {marks.max_fdr:g}"], [dot])]
-    named = top if len(top) <= _MOST_NAMED else top[:0]
-    key_width, key_height = keys_inches(keys)
+    bars = read_bars(stored, columns, rows)
+    scale = ScalarMappable(Normalize(-_LIMIT, _LIMIT), shades)
+    starred = ~stored.selected[top] & (features is None)
+    names = labels[top] + np.where(starred, " *", "").astype(object)
+    names = names if len(top) <= _MOST_NAMED else names[:0]
+    keys = [bar.key for bar in bars] + [Key("z-score", scale=scale, clipped=True)]
+    keys += _notes(marks, starred[: len(names)], scores)
+    is_named = len(rows) <= _MOST_NAMED_SAMPLES if sample_names is None else sample_names
+    samples = adata.obs_names[rows].tolist() if is_named else []
+
     heights = {"tree": 0 if tree is None else 1.0, "bars": BAR_INCHES * len(bars)}
-    body = max(_ROW_INCHES * len(named), 1.5) if len(named) == len(top) else 6
+    body = max(_ROW_INCHES * len(names), 1.5) if len(names) == len(top) else 6
+    room = max(1.15 * (body + sum(heights.values())), _KEY_INCHES)
+    key_width, key_height = keys_inches(keys, room)
     heights["heatmap"] = max(body, key_height - sum(heights.values()))
-    width = 5.4 + text_inches([*names[named], *columns]) + key_width
-    with open_canvas(ax, width, sum(heights.values()) + 0.55) as canvas:
+    width = float(np.clip(0.105 * len(samples), 5, 20)) + text_inches([*names, *columns]) + 0.4
+    height, is_own = sum(heights.values()) + text_inches(samples) + 0.55, ax is None
+    with open_canvas(ax, width + key_width, height) as canvas:
         panels, ax = stack(canvas, heights, "heatmap"), canvas.ax
+        describe(ax, y="" if len(names) == len(top) else f"{len(top):,} features")
         if len(top):
             draw_cells(ax, scores, cmap=scale.cmap, norm=scale.norm)
-            canvas.name_ticks(ax.yaxis, range(len(named)), names[named])
-            for edge in np.flatnonzero(np.diff(runs)) if stored.has_clusters else ():
-                ax.axvline(edge + 0.5, color="k", linewidth=0.6)
+            canvas.name_ticks(ax.yaxis, range(len(names)), names)
+            name_samples(canvas, ax, samples, len(rows), adata.n_obs)
+            if stored.has_clusters:
+                _draw_borders(ax, stored.labels[rows], owners)
         else:
             say(ax, "No feature is selected")
-        of_all = f" of {adata.n_obs:,}" if len(rows) < adata.n_obs else ""
-        unnamed = "" if len(named) == len(top) else f"{len(top):,} features"
-        describe(ax, f"{len(rows):,}{of_all} samples", unnamed)
         if marks is not None:
             _mark_rows(ax, np.flatnonzero(marks.found[top]))
         if bars:
@@ -123,27 +151,60 @@ def heatmap(
         if tree is not None:
             draw_tree(panels["tree"], tree, order, bars[0].colors if stored.has_clusters else None)
             panels["tree"].set_axis_off()
-        draw_keys(panels["legend"], keys)
+        draw_keys(panels["legend"], keys, room if is_own else None)
     return finish(panels, show)
 
 
-def _runs(stored: Stored, rows: Ints) -> Ints:
-    """Number the stretches of samples: each cluster, or eighths of an uncut tree."""
-    if not stored.has_clusters:
-        return np.arange(len(rows)) * min(8, len(rows)) // len(rows)
-    return np.r_[0, np.cumsum(np.diff(stored.labels[rows]) != 0)]
+def _chosen(
+    stored: Stored,
+    rows: Ints,
+    features: str | Sequence[str] | None,
+    n_top: int | None,
+    gene_symbols: str | None,
+) -> Blocks:
+    """The features from top to bottom, in the order in which their samples stand."""
+    if features is not None:
+        listed = find_features(stored.adata, features, gene_symbols)
+        if not len(listed):
+            raise ValueError("`features` is empty. Name some, or leave it out.")
+        return Blocks(listed, np.zeros(len(listed), np.intp))
+    if stored.has_clusters:
+        top, owners = marker_blocks(stored, n_top)
+        places = (stored.labels[rows] == owners[:, None]).argmax(axis=1)
+    else:
+        top = top_features(stored.weight, n_top)
+        eighths = np.array_split(np.nan_to_num(_z_scores(stored, rows, top)), min(8, len(rows)), 1)
+        places = np.argmax([part.mean(axis=1) for part in eighths], axis=0)
+    order = np.argsort(places, kind="stable")
+    return Blocks(top[order], places[order])
 
 
-def _standardized(stored: Stored, rows: Ints, top: Ints, runs: Ints) -> tuple[Ints, Floats]:
-    """The features by the stretch where they are highest, and their z-scores, features × rows."""
-    if not len(top):
-        return top, np.zeros((0, len(rows)))
-    values = read_values(stored, rows, top)
-    spread = values.std(axis=0)
-    scores = (values - values.mean(axis=0)) / np.where(np.ptp(values, axis=0) > 0, spread, np.inf)
-    totals = np.add.reduceat(scores, np.flatnonzero(np.diff(runs, prepend=-1)))
-    order = np.argsort((totals / np.bincount(runs)[:, None]).argmax(axis=0), kind="stable")
-    return top[order], scores[:, order].T
+def _z_scores(stored: Stored, rows: Ints, features: Ints) -> Floats:
+    """Features × rows."""
+    if not len(features):
+        return np.zeros((0, len(rows)))
+    values, outlying = read_values(stored, rows, features), outliers(stored)[rows]
+    usual = np.ma.masked_invalid(values if outlying.all() else values[~outlying])
+    spread = np.where(usual.ptp(axis=0).filled(0) > 0, usual.std(axis=0).filled(0), np.inf)
+    return ((values - usual.mean(axis=0).filled(0)) / spread).T
+
+
+def _notes(marks: Marks | None, starred: Bools, scores: Floats) -> list[Key]:
+    notes: dict[str, Patch | Line2D] = {}
+    if np.isnan(scores).any():
+        notes["Missing"] = Patch(color=GREY)
+    if marks is not None:
+        notes[f"FDR ≤ {marks.max_fdr:g}"] = Line2D([], [], color="k", marker="o", ms=3, ls="")
+    if starred.any():
+        notes["Not selected"] = Line2D([], [], color="k", marker=(5, 2), ms=4, mew=0.6, ls="")
+    return [Key("", list(notes), list(notes.values()))] if notes else []
+
+
+def _draw_borders(ax: Axes, clusters: Ints, owners: Ints) -> None:
+    for edge in np.flatnonzero(np.diff(clusters)):
+        ax.axvline(edge + 0.5, color="k", linewidth=0.6)
+    for edge in np.flatnonzero(np.diff(owners)):
+        ax.axhline(edge + 0.5, color="k", linewidth=0.4)
 
 
 def _mark_rows(ax: Axes, rows: Ints) -> None:

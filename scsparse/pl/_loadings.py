@@ -2,10 +2,11 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from .._annotated.stored import find_result
+from .._annotated.matching import tabled_result
+from .._annotated.naming import feature_labels
 from ._canvas import add_colorbar, draw_cells, finish, open_canvas
 from ._docs import plot_documented
-from ._reading import feature_names, top_features
+from ._reading import top_features
 from ._text import describe, say, short, text_inches
 
 _MOST_NAMED = 100
@@ -46,7 +47,7 @@ def loadings(
     >>> scs.tl.factor_gmm(adata, 2, n_factors=2, lambda_mean=5, lambda_loading=5)
     >>> ax = scs.pl.loadings(adata, show=False)
     """
-    stored = find_result(adata, key, ["factor_gmm"])
+    stored = tabled_result(adata, key, ["factor_gmm"])
     values = stored.slot("varm", "loadings")
     n_features, n_clusters, n_factors = values.shape
     if not n_factors:
@@ -58,7 +59,7 @@ def loadings(
     top = top_features((values**2).sum(axis=1), n_top, fewest=1)
     strongest = np.abs(values[top]).argmax(axis=1)
     top = top[np.lexsort((-values[top, strongest], strongest))]
-    names = feature_names(adata, gene_symbols)[top if len(top) <= _MOST_NAMED else top[:0]]
+    names = feature_labels(adata, gene_symbols)[top if len(top) <= _MOST_NAMED else top[:0]]
     columns = [f"{short(name, 24)}: {q + 1}" for name in stored.clusters for q in range(n_factors)]
 
     width = max(0.25 * len(columns), 2.2) + text_inches(names) + 1.5

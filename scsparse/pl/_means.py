@@ -1,17 +1,32 @@
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
-from .._annotated.stored import MIXTURE_METHODS, find_result
+from .._annotated.matching import single_result, warn_if_changed
+from .._annotated.naming import feature_labels, find_features
+from .._annotated.observed import can_read, observe, outliers, read_values
+from .._annotated.stored import MIXTURE_METHODS
+from .._matrix import Floats
+from .._runtime.seeds import RandomState
 from ._canvas import Panels, finish_panels, open_canvas
 from ._colors import cluster_colors
 from ._docs import plot_documented
-from ._reading import feature_names, find_features
-from ._text import describe, short, text_inches
+from ._reading import shown_rows
+from ._spread import OUTLIER, draw_distributions, outlier_handle
+from ._text import add_legend, describe, short, text_inches
 
 _MOST_FEATURES = 40
+_OBSERVED, _FITTED, _FUSED = "Mean ± SD of samples", "Fitted mean", "Fused"
+_STYLES: dict[str, dict[str, Any]] = {
+    _OBSERVED: {"color": "k", "marker": "o", "markersize": 3, "linestyle": "", "zorder": 4},
+    _FITTED: {"color": "k", "marker": "D", "markersize": 4, "mfc": "w", "ls": "", "zorder": 5},
+    _FUSED: {"color": "0.6", "linewidth": 2, "zorder": 3},
+}
+_BESIDE = 0.33
 
 
 @plot_documented
@@ -21,12 +36,16 @@ def means(
     key: str | None = None,
     *,
     gene_symbols: str | None = None,
+    max_samples: int = 2000,
+    random_state: RandomState = 0,
     ax: Axes | None = None,
     show: bool | None = None,
 ) -> Panels | None:
-    """Plot each cluster's mean of some features, with a band across clusters that are fused.
+    """Plot the samples of each cluster in some features, beside a mixture's fitted means.
 
-    Clusters are sorted by their mean. Bars reach one within-cluster standard deviation each way.
+    Clusters are sorted by their mean. Bars reach one standard deviation of the cluster's own
+    samples each way, and count all of them but the outliers. A line joins fitted means that are
+    fused. If the data have been changed or dropped since the fit, only the stored means are drawn.
 
     Parameters
     ----------
@@ -35,6 +54,8 @@ def means(
         The names of up to 40 features, each of which gets a panel.
     {key}
     {gene_symbols}
+    {max_samples}
+    {random_state}
     {drawing}
 
     Returns
@@ -49,38 +70,73 @@ def means(
     >>> scs.tl.penalized_gmm(adata, 4)
     >>> axes = scs.pl.means(adata, scs.get.features(adata, n_top=3).index, show=False)
     """
-    stored = find_result(adata, key)
+    stored = single_result(adata, key)
     positions = find_features(adata, features, gene_symbols)
     if not 0 < len(positions) <= _MOST_FEATURES:
         raise ValueError(
             f"`features` must name 1 to {_MOST_FEATURES} features; got {len(positions)}. "
             "For more, use `scs.pl.heatmap` or `scs.pl.fusion`."
         )
-    names, clusters = feature_names(adata, gene_symbols), np.array(stored.clusters, object)
-    if stored.method in MIXTURE_METHODS and not stored.mask[positions].all():
-        raise ValueError(
-            f"{stored.key!r} has no means for features outside its mask, such as "
-            f"{names[positions[~stored.mask[positions]][0]]!r}. Fit it with `mask_var=None`."
-        )
-    spreads = np.sqrt(stored.within_variances[positions])
+    names, clusters = feature_labels(adata, gene_symbols), np.array(stored.clusters, object)
+    rows, is_mixture = (
+        shown_rows(stored, max_samples, random_state),
+        stored.method in MIXTURE_METHODS,
+    )
+    # What the model never saw can always be drawn, as there is nothing to set it against.
+    has_samples = not stored.seen[positions].any() or (
+        can_read(stored)
+        and not warn_if_changed(stored, "Only the stored means are drawn.", positions)
+    )
+    estimated = stored.seen if is_mixture else np.ones(adata.n_vars, bool)
+    fitted = np.where(estimated[positions, None], stored.means[positions], np.nan)
+    centres = fitted
+    if has_samples:
+        observed, values = observe(stored, positions), read_values(stored, rows, positions)
+        centres, spreads = observed.means, np.sqrt(observed.variances(ddof=1))
     colors, places = np.array(cluster_colors(stored)), np.arange(len(clusters))
+
+    panel_width = max(2.3, 0.6 + 0.3 * len(clusters))
     n_columns = len(positions) if len(positions) <= 4 else 3 + (len(positions) > 9)
+    n_columns = int(np.clip(10 // panel_width, 1, n_columns))
     upright = text_inches(stored.clusters) * (text_inches(stored.clusters) > 0.2)
-    width = max(2.4, 0.6 + 0.19 * len(clusters)) * n_columns + 0.3
-    with open_canvas(ax, width, (2.4 + upright) * -(-len(positions) // n_columns)) as canvas:
+    height = (2.3 + upright) * -(-len(positions) // n_columns)
+    with open_canvas(ax, panel_width * n_columns + 1.6, height) as canvas:
         panels = canvas.panels(len(positions), n_columns)
-        for panel, feature, spread in zip(panels, positions, spreads, strict=True):
-            order = np.argsort(stored.means[feature], kind="stable")
-            level = stored.means[feature][order]
-            modelled = stored.method in MIXTURE_METHODS and stored.seen[feature]
-            for value in np.unique(level) if modelled else ():
-                if len(fused := places[level == value]) > 1:
-                    panel.plot(fused[[0, -1]], [value] * 2, c="0.85", lw=11, solid_capstyle="round")
-            low, high = level - spread[order], level + spread[order]
-            panel.vlines(places, low, high, colors=list(colors[order]), linewidth=1.2, zorder=3)
-            panel.scatter(places, level, c=colors[order], s=28, zorder=3)
+        for i, (panel, feature) in enumerate(zip(panels, positions, strict=True)):
+            order = np.lexsort((centres[i], np.nan_to_num(fitted[i])))
+            if has_samples:
+                at = np.argsort(order)[stored.labels[rows]]
+                draw_distributions(
+                    panel, at, values[:, i], outliers(stored)[rows], list(colors[order]), 0.6
+                )
+                _draw_observed(panel, centres[i, order], spreads[i, order])
+            if estimated[feature] and (is_mixture or not has_samples):
+                _draw_fitted(panel, fitted[i, order], _BESIDE * has_samples, is_mixture)
             panel.set_xlim(-0.6, len(clusters) - 0.4)
             canvas.name_ticks(panel.xaxis, places, clusters[order])
             remark = "" if stored.selected[feature] else "\n(not selected)"
-            describe(panel, "Cluster", "Mean ± SD", short(names[feature], 26) + remark)
+            describe(panel, "Cluster", "Value", short(names[feature], 26) + remark)
+        _draw_legend(panels, panels[n_columns - 1])
     return finish_panels(panels, show)
+
+
+def _draw_observed(ax: Axes, centres: Floats, spreads: Floats) -> None:
+    places = np.arange(len(centres))
+    ax.vlines(places, centres - spreads, centres + spreads, "k", lw=1, zorder=4, label="SD")
+    ax.plot(places, centres, label=_OBSERVED, **_STYLES[_OBSERVED])
+
+
+def _draw_fitted(ax: Axes, levels: Floats, shift: float, can_fuse: bool) -> None:
+    places = np.arange(len(levels)) + shift
+    for level in np.unique(levels) if can_fuse else ():
+        if len(fused := places[levels == level]) > 1:
+            ax.plot(fused[[0, -1]], [level] * 2, label=_FUSED, **_STYLES[_FUSED])
+    ax.plot(places, levels, label=_FITTED, **_STYLES[_FITTED])
+
+
+def _draw_legend(panels: list[Axes], ax: Axes) -> None:
+    drawn = {one.get_label() for panel in panels for one in (*panel.lines, *panel.collections)}
+    handles = {name: Line2D([], [], **style) for name, style in _STYLES.items()}
+    handles[OUTLIER] = outlier_handle()
+    names = [name for name in handles if name in drawn]
+    add_legend(ax, [handles[name] for name in names], names)

@@ -7,16 +7,18 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from scipy.sparse.csgraph import connected_components, depth_first_order
 
-from .._annotated.stored import Stored, find_result
+from .._annotated.edges import strongest_edges
+from .._annotated.matching import tabled_result
+from .._annotated.naming import feature_labels
 from .._matrix import Floats, Ints
 from .._runtime.arguments import check_integer
 from ._canvas import Panels, finish_panels, open_canvas
 from ._colors import BLUE, RED
 from ._docs import plot_documented
-from ._reading import feature_names, top_features
-from ._text import PLAIN, TINY, add_legend, describe, say, short, text_inches
+from ._text import PLAIN, SMALL, add_legend, describe, say, short, text_inches
 
-_WIDEST = 3.5
+_WIDEST, _THINNEST = 3.5, 0.3
+_LINE_INCHES, _RING_INCHES = 0.15, 1.5
 
 
 @plot_documented
@@ -58,30 +60,30 @@ def network(
     >>> scs.tl.graphical_gmm(adata, 2, covariance="shared", lambda_mean=2, lambda_precision=10)
     >>> ax = scs.pl.network(adata, show=False)
     """
-    stored, n_top = find_result(adata, key, ["graphical_gmm"]), check_integer("n_top", n_top, 1)
+    stored, n_top = tabled_result(adata, key, ["graphical_gmm"]), check_integer("n_top", n_top, 1)
     wanted = range(len(stored.clusters)) if cluster is None else [stored.cluster_position(cluster)]
     if stored.has("varp", "precision"):
-        networks = [("All clusters", _strongest(stored, "precision", n_top))]
+        networks = [("All clusters", strongest_edges(stored, "precision", n_top))]
     else:
         networks = [
-            (f"Cluster {short(stored.clusters[k])}", _strongest(stored, f"precision_{k}", n_top))
+            (
+                f"Cluster {short(stored.clusters[k])}",
+                strongest_edges(stored, f"precision_{k}", n_top),
+            )
             for k in wanted
         ]
-    names = np.array([short(name, 16) for name in feature_names(adata, gene_symbols)], object)
+    names = feature_labels(adata, gene_symbols)
     nodes = [np.unique(ends) for _, (ends, _) in networks]
     strongest = max(np.abs(partial).max(initial=0) for _, (_, partial) in networks)
-    radius = max(0.85, 0.021 * max(map(len, nodes)))
-    reach = 1 + (text_inches(names[np.concatenate(nodes)]) + 0.12) / radius
-    n_columns = 2 if len(networks) == 4 else min(len(networks), 3)
-    side = 2 * radius * reach + 0.1
+    width = _RING_INCHES + 2.2 * text_inches(names[np.concatenate(nodes)]) + 0.3
+    height = max(_RING_INCHES, _LINE_INCHES * max(map(len, nodes)) / 2) + 0.45
+    n_columns = 2 if len(networks) == 4 else int(np.clip(11.5 // width, 1, min(len(networks), 4)))
     n_rows = -(-len(networks) // n_columns)
-    with open_canvas(ax, side * n_columns + 1.5, (side + 0.25) * n_rows) as canvas:
+    with open_canvas(ax, width * n_columns + 1.5, height * n_rows) as canvas:
         panels = canvas.panels(len(networks), n_columns)
         for panel, (title, (ends, partial)) in zip(panels, networks, strict=True):
             describe(panel, title=title)
-            panel.update_datalim([(-reach, -reach), (reach, reach)])
-            panel.margins(0)
-            panel.set_aspect("equal", adjustable="datalim")
+            panel.set(xlim=(-width / _RING_INCHES, width / _RING_INCHES), ylim=(-1.05, 1.05))
             panel.set_axis_off()
             if len(partial):
                 _draw_ring(panel, ends, partial / strongest, names, stored.selected)
@@ -90,16 +92,6 @@ def network(
         if strongest:
             _draw_legend(panels[n_columns - 1], strongest)
     return finish_panels(panels, show)
-
-
-def _strongest(stored: Stored, suffix: str, n_top: int) -> tuple[Ints, Floats]:
-    """Edges × 2 positions in `.var`, since names may repeat, and their partial correlations."""
-    precision = stored.slot("varp", suffix)
-    upper = scipy.sparse.triu(precision, 1, "coo")
-    ends = np.c_[upper.row, upper.col]
-    partial = -upper.data / np.sqrt(precision.diagonal()[ends].prod(axis=1))
-    top = top_features(np.abs(partial), n_top)
-    return ends[top], partial[top]
 
 
 def _ring_order(ends: Ints, n_nodes: int) -> Ints:
@@ -111,23 +103,32 @@ def _ring_order(ends: Ints, n_nodes: int) -> Ints:
     return np.concatenate([depth_first_order(links, root, directed=False)[0] for root in roots])
 
 
+def _ring_places(n_nodes: int) -> Floats:
+    """Clockwise, at even heights on each side, so that level names cannot overlap."""
+    sides = []
+    for side, count in ((1, n_nodes - n_nodes // 2), (-1, n_nodes // 2)):
+        heights = side * (1 - (2 * np.arange(count) + 1) / count)
+        sides.append(np.c_[side * np.sqrt(1 - heights**2), heights])
+    return np.concatenate(sides)
+
+
 def _draw_ring(
     ax: Axes, ends: Ints, strengths: Floats, names: np.ndarray, selected: np.ndarray
 ) -> None:
     nodes, local = np.unique(ends, return_inverse=True)
     local = local.reshape(ends.shape)
-    angles = -2 * np.pi * np.argsort(_ring_order(local, len(nodes))) / len(nodes)
-    places = np.c_[np.cos(angles), np.sin(angles)]
+    places = _ring_places(len(nodes))[np.argsort(_ring_order(local, len(nodes)))]
     start, end = places[local[:, :1]], places[local[:, 1:]]
     t = np.linspace(0, 1, 25)[:, None]
     curves = (1 - t) ** 2 * start + 2 * t * (1 - t) * 0.28 * (start + end) + t**2 * end
-    colors, widths = np.where(strengths > 0, RED, BLUE), _WIDEST * np.abs(strengths)
+    colors = np.where(strengths > 0, RED, BLUE)
+    widths = np.maximum(_WIDEST * np.abs(strengths), _THINNEST)
     ax.add_collection(LineCollection(list(curves), colors=colors, linewidths=widths, alpha=0.85))
     fill = np.where(selected[nodes], "k", "w")
     ax.scatter(places[:, 0], places[:, 1], s=18, c=fill, edgecolors="k", linewidths=0.7, zorder=3)
-    for name, (x, y), angle in zip(names[nodes], 1.07 * places, np.degrees(angles), strict=True):
-        turn = {"rotation": angle + 180 * (x < 0), "rotation_mode": "anchor", **PLAIN}
-        ax.text(x, y, name, ha="right" if x < 0 else "left", va="center", fontsize=TINY, **turn)
+    for name, (x, y) in zip(names[nodes], places, strict=True):
+        side = "right" if x < 0 else "left"
+        ax.text(x + 0.1 * np.sign(x), y, short(name), ha=side, va="center", size=SMALL, **PLAIN)
 
 
 def _draw_legend(ax: Axes, strongest: float) -> None:

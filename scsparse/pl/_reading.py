@@ -1,17 +1,18 @@
-"""What plots read from an object: features, their values, and groups of samples."""
+"""What plots read from an object: features, and groups of samples."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import scipy.sparse
 from anndata import AnnData
 
-from .._annotated.lookup import column, layer_matrix, listing, obs_classes, require_anndata
+from .._annotated.lookup import column, listing, obs_classes, require_anndata
+from .._annotated.matching import single_result
+from .._annotated.observed import outliers
 from .._annotated.slots import is_result
 from .._annotated.stored import MIXTURE_METHODS, WEIGHT_METHODS, Stored, find_result
-from .._matrix import Bools, Floats, Ints, Matrix, open_source
+from .._matrix import Bools, Floats, Ints
 from .._runtime.arguments import check_integer, check_real
 from .._runtime.seeds import RandomState, as_seed
 from .._search.subsample import sample_rows
@@ -36,13 +37,17 @@ class Marks(NamedTuple):
     max_fdr: float
 
 
-def read_groups(adata: AnnData, name: str, are_clusters: bool = False) -> Groups:
+def read_groups(
+    adata: AnnData, name: str, are_clusters: bool = False, taken: Sequence[str] = ()
+) -> Groups:
     """Call this after the checks: it may store colours."""
     codes, names = obs_classes(adata, name)
     occur = pd.Categorical(column(adata, "obs", name)).value_counts(dropna=True).to_numpy() > 0
     colors = [
         color
-        for color, used in zip(category_colors(adata, name, are_clusters), occur, strict=True)
+        for color, used in zip(
+            category_colors(adata, name, are_clusters, taken), occur, strict=True
+        )
         if used
     ]
     return Groups(codes, names, colors)
@@ -63,40 +68,25 @@ def cluster_column(adata: AnnData, key: str | None) -> str:
             )
         key = found[0] if found else find_result(adata, None).key
     if isinstance(key, str) and is_result(adata.uns.get(key)):
-        find_result(adata, key).require_clusters()
+        single_result(adata, key).require_clusters()
     column(adata, "obs", key)
     return key
 
 
-def feature_names(adata: AnnData, gene_symbols: str | None) -> np.ndarray:
-    names = np.array([str(name) for name in adata.var_names.tolist()], object)
-    if gene_symbols is not None:
-        symbols = column(adata, "var", gene_symbols).astype(object)
-        given = (symbols.notna() & (symbols != "")).to_numpy(bool)
-        names[given] = [str(symbol) for symbol in symbols[given]]
-    return names
+def require_pairs(stored: Stored) -> list[str]:
+    """The clusters, provided that there are several."""
+    if len(stored.clusters) < 2:
+        raise ValueError(
+            f"{stored.key!r} has one cluster, so there is no pair to compare. See the search with "
+            "`scs.pl.selection`, or fit again with `n_clusters` of 2 or more."
+        )
+    return stored.clusters
 
 
-def find_features(adata: AnnData, features: str | Sequence[str], gene_symbols: str | None) -> Ints:
-    """Positions in `.var`, by symbol or else by `.var_names`."""
-    if not np.iterable(features):
-        raise TypeError(f"`features` must be names of features; got {features!r}.")
-    symbols, names = feature_names(adata, gene_symbols), feature_names(adata, None)
-    positions = []
-    for name in [features] if isinstance(features, str) else map(str, features):
-        matches = np.flatnonzero(symbols == name if name in symbols else names == name)
-        if not len(matches):
-            raise KeyError(
-                f"There is no feature {name!r}. Features: {listing(symbols, 5)}. "
-                "To use the names in a column of `.var`, pass it as `gene_symbols`."
-            )
-        if len(matches) > 1:
-            raise ValueError(
-                f"{len(matches)} features are called {name!r}. Name one by its entry in "
-                "`.var_names`, after `.var_names_make_unique()` if need be."
-            )
-        positions.append(matches[0])
-    return np.array(positions, np.intp)
+def outlier_note(adata: AnnData, key: str, counted: Bools) -> str:
+    """For the title of a plot that counts samples without showing them."""
+    n = (outliers(Stored(adata, key)) & counted).sum()
+    return f"\n{n:,} outlier{'s' * int(n > 1)} included" if n else ""
 
 
 def top_features(scores: Floats, n_top: int | None, fewest: int = 0) -> Ints:
@@ -113,21 +103,12 @@ def fdr_marks(stored: Stored, max_fdr: float | None) -> Marks | None:
 
 
 def shown_rows(stored: Stored, max_samples: int, random_state: RandomState) -> Ints:
-    """A bounded random sample, in which each cluster has at least 1% or all its members."""
+    """A bounded random sample of the labelled, with 1% or all of each cluster and of outliers."""
     size, seed = check_integer("max_samples", max_samples, 1), as_seed(random_state)
-    return sample_rows(stored.adata.n_obs, size, seed, stored.labels, max(size // 100, 1))
-
-
-def input_matrix(stored: Stored, features: Ints) -> Matrix:
-    """These features, in increasing order, of the fitted layer. Nothing is read yet."""
-    source = open_source(layer_matrix(stored.adata, stored.params["layer"]), 1)
-    return Matrix(source, features, np.zeros(len(features)), np.ones(len(features)))
-
-
-def read_values(stored: Stored, rows: Ints, features: Ints) -> Floats:
-    """Rows × features in the order given, and in the units of the input."""
-    distinct, columns = np.unique(features, return_inverse=True)
-    in_order = np.sort(rows)
-    values = input_matrix(stored, distinct).take_rows(in_order).to_array()
-    values = values.toarray() if scipy.sparse.issparse(values) else values
-    return np.asarray(values, np.float64)[np.ix_(np.searchsorted(in_order, rows), columns)]
+    labelled = np.flatnonzero(stored.labels >= 0)
+    if not len(labelled):
+        raise ValueError(
+            f"None of these samples has a cluster in {stored.key!r}. Use the whole object."
+        )
+    strata = np.where(outliers(stored), len(stored.clusters), stored.labels)[labelled]
+    return labelled[sample_rows(len(labelled), size, seed, strata, max(size // 100, 1))]

@@ -10,20 +10,22 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize, to_rgba, to_rgba_array
+from matplotlib.colors import Normalize, to_hex, to_rgba, to_rgba_array
 from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
 
 from .._annotated.lookup import column
+from .._annotated.observed import outliers
 from .._annotated.stored import Stored
 from .._matrix import Floats, Ints
 from ._canvas import COLORBAR_INCHES, Canvas, add_colorbar, draw_cells
 from ._colors import MISSING
 from ._reading import read_groups
-from ._text import add_legend, short, text_inches
+from ._text import MEDIUM, add_legend, short, text_inches
 
 BAR_INCHES = 0.17
 _LINE_INCHES, _MOST_LISTED = 0.156, 25
+_SCALES = ("viridis", "magma", "YlGnBu", "copper", "PuRd")
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,11 @@ class Key:
     names: Sequence[str] = ()
     handles: Sequence[Artist] = ()
     scale: ScalarMappable | None = None
+    clipped: bool = False
+
+    @property
+    def width(self) -> float:
+        return max(0.35 + text_inches([self.title, *self.names]), 1.15 * bool(self.scale))
 
     @property
     def inches(self) -> float:
@@ -57,16 +64,35 @@ def bar_columns(stored: Stored, color: str | Sequence[str] | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def read_bar(stored: Stored, name: str, rows: Ints) -> Bar:
-    values = column(stored.adata, "obs", name)
-    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
-        numbers = np.ma.masked_invalid(values.to_numpy(np.float64, na_value=np.nan)[rows])
-        low, high = (numbers.min(), numbers.max()) if numbers.count() else (0, 1)
-        room = 0.5 * (low == high)
-        shades = colormaps["viridis"].with_extremes(bad=MISSING)
-        scale = ScalarMappable(Normalize(low - room, high + room), shades)
-        return Bar(scale.to_rgba(numbers), Key(name, scale=scale))
-    groups = read_groups(stored.adata, name)
+def read_bars(stored: Stored, columns: Sequence[str], rows: Ints) -> list[Bar]:
+    """A bar for each column, in colours that no other has, and one for outliers if any is shown."""
+    bars: list[Bar] = []
+    for name in columns:
+        values = column(stored.adata, "obs", name)
+        if pd.api.types.is_numeric_dtype(values) and not {*values.dropna().unique()} <= {0, 1}:
+            shades = _SCALES[sum(bool(bar.key.scale) for bar in bars) % len(_SCALES)]
+            bars.append(_numeric_bar(values, rows, shades))
+        else:
+            used = [np.unique(bar.colors, axis=0) for bar in bars if not bar.key.scale]
+            taken = [to_hex(color) for colors in used for color in colors]
+            bars.append(_categorical_bar(stored, name, rows, taken))
+    if (outlying := outliers(stored)[rows]).any():
+        colors = to_rgba_array(["#f4f4f4", "k"])[outlying.astype(int)]
+        bars.append(Bar(colors, Key("outlier", ["Did not shape the fit"], [Patch(color="k")])))
+    return bars
+
+
+def _numeric_bar(values: pd.Series, rows: Ints, shades: str) -> Bar:
+    numbers = np.ma.masked_invalid(values.to_numpy(np.float64, na_value=np.nan)[rows])
+    low, high = (numbers.min(), numbers.max()) if numbers.count() else (0, 1)
+    room = 0.5 * (low == high)
+    cmap = colormaps[shades].with_extremes(bad=MISSING)
+    scale = ScalarMappable(Normalize(low - room, high + room), cmap)
+    return Bar(scale.to_rgba(numbers), Key(str(values.name), scale=scale))
+
+
+def _categorical_bar(stored: Stored, name: str, rows: Ints, taken: Sequence[str]) -> Bar:
+    groups = read_groups(stored.adata, name, taken=taken)
     codes, colors = groups.codes[rows], [*groups.colors, MISSING]
     listed = [*np.unique(codes[codes >= 0]), *[-1] * bool((codes < 0).any())]
     names = [short([*groups.names, "missing"][code]) for code in listed[:_MOST_LISTED]]
@@ -77,12 +103,24 @@ def read_bar(stored: Stored, name: str, rows: Ints) -> Bar:
     return Bar(to_rgba_array(colors)[codes], Key(name, names, handles))
 
 
-def keys_inches(keys: Sequence[Key]) -> tuple[float, float]:
-    """About their width and height."""
-    widths = [
-        max(0.3 + text_inches([key.title, *key.names]), 1.1 * bool(key.scale)) for key in keys
-    ]
-    return max(widths, default=0), sum(key.inches for key in keys)
+def keys_inches(keys: Sequence[Key], room: float) -> tuple[float, float]:
+    """About their width and height, when they are arranged for this height."""
+    corners = _arranged(keys, room)
+    ends = corners + np.reshape([(key.width, key.inches) for key in keys], (-1, 2))
+    width, height = ends.max(axis=0, initial=0)
+    return float(width), float(height)
+
+
+def _arranged(keys: Sequence[Key], room: float) -> Floats:
+    """Inches right and down to each key. One that would reach below `room` starts a new column."""
+    room = max(room, *(key.inches for key in keys), 0) + 1e-6
+    corners, right, down, widest = np.zeros((len(keys), 2)), 0.0, 0.0, 0.0
+    for corner, key in zip(corners, keys, strict=True):
+        if down + key.inches > room:
+            right, down, widest = right + widest + 0.1, 0.0, 0.0
+        corner[:] = right, down
+        down, widest = down + key.inches, max(widest, key.width)
+    return corners
 
 
 def stack(canvas: Canvas, heights: dict[str, float], main: str) -> dict[str, Axes]:
@@ -100,6 +138,15 @@ def stack(canvas: Canvas, heights: dict[str, float], main: str) -> dict[str, Axe
     return panels
 
 
+def name_samples(canvas: Canvas, ax: Axes, names: Sequence[str], n_shown: int, n_all: int) -> None:
+    """Their names under the axes, or without names their number."""
+    canvas.name_ticks(ax.xaxis, np.arange(len(names)), names)
+    ax.tick_params(axis="x", length=0)
+    if not names:
+        of_all = f" of {n_all:,}" if n_shown < n_all else ""
+        ax.set_xlabel(f"{n_shown:,}{of_all} samples", fontsize=MEDIUM)
+
+
 def draw_bars(canvas: Canvas, ax: Axes, bars: Sequence[Bar]) -> None:
     draw_cells(ax, np.stack([bar.colors for bar in bars]))
     canvas.name_ticks(ax.yaxis, range(len(bars)), [bar.key.title for bar in bars])
@@ -107,19 +154,21 @@ def draw_bars(canvas: Canvas, ax: Axes, bars: Sequence[Bar]) -> None:
         ax.axhline(edge - 0.5, color="w", linewidth=1.5)
 
 
-def draw_keys(ax: Axes, keys: Sequence[Key]) -> None:
-    down = 0.0
-    for key in keys:
+def draw_keys(ax: Axes, keys: Sequence[Key], room: float | None) -> None:
+    """Within a height of `room` inches, or else within that of the axes."""
+    room = ax.get_window_extent().height / ax.figure.dpi if room is None else room
+    for key, (right, down) in zip(keys, _arranged(keys, room), strict=True):
         if key.scale:
-            add_colorbar(ax, key.scale, key.title, down)
+            add_colorbar(ax, key.scale, key.title, right, down, clipped=key.clipped)
         else:
-            corner = ax.transAxes + ScaledTranslation(0.1, -down, ax.figure.dpi_scale_trans)
+            corner = ax.transAxes + ScaledTranslation(
+                0.14 + right, -down, ax.figure.dpi_scale_trans
+            )
             if (earlier := ax.get_legend()) is not None:  # or the next would replace it
                 ax.add_artist(earlier).set_clip_on(False)
             add_legend(
                 ax, key.handles, key.names, key.title, bbox_to_anchor=(1, 1), bbox_transform=corner
             )
-        down += key.inches
 
 
 def leaf_order(tree: Floats) -> Ints:

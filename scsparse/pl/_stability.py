@@ -2,14 +2,17 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from .._annotated.stored import find_result
-from ._canvas import MOST_VECTOR_POINTS, draw_kinds, finish, open_canvas
+from .._annotated.matching import tabled_result
+from .._annotated.naming import feature_labels
+from .._annotated.observed import outliers
+from ._canvas import draw_kinds, finish, open_canvas
 from ._colors import BLUE, GREY, cluster_colors
 from ._docs import plot_documented
-from ._reading import feature_names, top_features
-from ._text import add_legend, describe, text_inches
+from ._reading import top_features
+from ._spread import OUTLIER, draw_distributions, outlier_handle
+from ._text import SMALL, add_legend, describe, text_inches
 
-_DISSOLVES, _STABLE = 0.5, 0.75
+_THRESHOLDS = ((0.75, "Stable\nabove 0.75", "--"), (0.5, "Dissolves\nbelow 0.5", ":"))
 
 
 @plot_documented
@@ -24,7 +27,8 @@ def stability(
 ) -> list[Axes] | None:
     """Plot what :func:`scsparse.tl.stability` found for the clusters, samples and features.
 
-    A cluster above the dashed line is stable, and one below the dotted line dissolves.
+    As a rule of thumb, a cluster above a Jaccard index of 0.75 is stable, and one below 0.5
+    dissolves.
 
     Parameters
     ----------
@@ -48,26 +52,29 @@ def stability(
     >>> scs.tl.stability(adata, n_subsamples=5)
     >>> clusters, samples, features = scs.pl.stability(adata, show=False)
     """
-    stored, remedy = find_result(adata, key), "Run `scs.tl.stability` first."
+    stored, remedy = tabled_result(adata, key), "Run `scs.tl.stability` first."
     confidence = stored.slot("obs", "stability", remedy)
     points = np.c_[stored.slot("var", "stability", remedy), stored.weight]
-    top, names = top_features(stored.weight, n_top), feature_names(adata, gene_symbols)
-    labels, clusters = stored.labels, stored.clusters
+    top, names = top_features(stored.weight, n_top), feature_labels(adata, gene_symbols)
+    clusters, rows = stored.clusters, np.flatnonzero(stored.labels >= 0)
+    outlying = outliers(stored)[rows]
     colors, places = np.array(cluster_colors(stored)), np.arange(len(clusters))
 
     upright = text_inches(clusters) * (text_inches(clusters) > 0.2)
-    with open_canvas(ax, max(10.5, 0.55 * len(clusters) + 3), 3.3 + upright) as canvas:
+    with open_canvas(ax, max(10.5, 0.55 * len(clusters) + 4.5), 3.3 + upright) as canvas:
         panels = of_clusters, of_samples, of_features = canvas.panels(3, 3)
         of_clusters.bar(places, np.asarray(stored.info["stability"]["jaccard"]), 0.7, color=colors)
-        for level, style in ((_DISSOLVES, ":"), (_STABLE, "--")):
+        for level, meaning, style in _THRESHOLDS:
             of_clusters.axhline(level, color="0.3", linestyle=style, linewidth=0.8)
+            beside = of_clusters.get_yaxis_transform()
+            of_clusters.text(1.02, level, meaning, transform=beside, va="center", size=SMALL)
         describe(of_clusters, "Cluster", "Mean Jaccard index", "Clusters")
 
-        spread = 0.6 * (np.arange(len(labels)) * 0.618034 % 1 - 0.5)
-        many = len(labels) > MOST_VECTOR_POINTS
-        of_samples.scatter(
-            labels + spread, confidence, 3 if many else 12, colors[labels], lw=0, rasterized=many
+        draw_distributions(
+            of_samples, stored.labels[rows], confidence[rows], outlying, list(colors), 0.8
         )
+        if outlying.any():
+            add_legend(of_samples, [outlier_handle()], [OUTLIER])
         describe(of_samples, "Cluster", "Share of refits in the same cluster", "Samples")
         for panel in (of_clusters, of_samples):
             panel.set(xlim=(-0.6, len(clusters) - 0.4), ylim=(0, 1.04))

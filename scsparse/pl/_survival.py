@@ -3,16 +3,20 @@ import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
+from scipy.special import ndtri
 
 from .._annotated.lookup import column, obs_classes
 from .._matrix import Bools, Floats
+from .._runtime.arguments import check_real
 from ..metrics import logrank
-from ._canvas import finish, open_canvas
+from ._canvas import Canvas, finish, open_canvas
 from ._docs import plot_documented
-from ._reading import cluster_column, read_groups
-from ._text import add_legend, describe, short, text_inches
+from ._reading import cluster_column, outlier_note, read_groups
+from ._text import SMALL, add_legend, describe, short, text_inches
 
-_MOST_CURVES = 40
+_MOST_CURVES, _CURVE_INCHES, _ROW_INCHES = 40, 2.7, 0.16
 
 
 @plot_documented
@@ -22,6 +26,8 @@ def survival(
     event: str,
     key: str | None = None,
     *,
+    confidence: float | None = 0.95,
+    at_risk: bool = True,
     ax: Axes | None = None,
     show: bool | None = None,
 ) -> Axes | None:
@@ -38,11 +44,17 @@ def survival(
     event
         The `.obs` column that is True or 1 for an event, and False or 0 for a censored time.
     {cluster_key}
+    confidence
+        The level of the pointwise bands (Greenwood's variance, on the log-log scale), or `None`
+        for no bands.
+    at_risk
+        Whether to list under the curves how many samples are still at risk.
     {drawing}
 
     Returns
     -------
-    The axes, unless the figure is shown. Missing colours are written to `.uns[key + "_colors"]`.
+    The axes of the curves, unless the figure is shown. Missing colours are written to
+    `.uns[key + "_colors"]`.
 
     Examples
     --------
@@ -53,6 +65,8 @@ def survival(
     >>> ax = scs.pl.survival(adata, "months", "died", show=False)
     """
     key = cluster_column(adata, key)
+    if confidence is not None and not 0 < check_real("confidence", confidence, 0) < 1:
+        raise ValueError(f"confidence must lie between 0 and 1, such as 0.95; got {confidence!r}.")
     codes, clusters = obs_classes(adata, key)
     if len(clusters) > _MOST_CURVES:
         raise ValueError(
@@ -66,23 +80,38 @@ def survival(
     times, events = _follow_up(*(values[complete] for values in given))
     codes, colors = codes[complete], read_groups(adata, key, are_clusters=True).colors
     try:
-        title = f"Log-rank p = {logrank(codes, times, events).pvalue:.2g}"
+        p = logrank(codes, times, events).pvalue
+        title = f"Log-rank p = {p:.2g}" if p > 1e-300 else "Log-rank p < 1e-300"
     except ValueError:  # the input is checked, so this is one cluster, or too few events
         title = "No log-rank test: nothing to compare"
     if not complete.all():
         title += f"\n{(~complete).sum():,} incomplete left out"
+    title += outlier_note(adata, key, complete)
 
     drawn = np.unique(codes)
-    with open_canvas(ax, 6 + text_inches(clusters), max(3.5, 0.16 * len(drawn) + 1)) as canvas:
+    table_inches, margin = _ROW_INCHES * len(drawn), text_inches(clusters)
+    height = max(_CURVE_INCHES, table_inches) + 0.8 + at_risk * (table_inches + 0.3)
+    with open_canvas(ax, 5.6 + margin + at_risk * max(margin - 0.5, 0), height) as canvas:
         ax = canvas.ax
         lines = [_draw_curve(ax, times[codes == k], events[codes == k], colors[k]) for k in drawn]
+        for k in drawn:
+            if confidence is not None and events[codes == k].any():
+                band = _band(times[codes == k], events[codes == k], confidence)
+                opacity = min(0.15, 0.45 / len(drawn))
+                ax.fill_between(*band, step="post", color=colors[k], alpha=opacity, linewidth=0)
         names = [
             f"{short(clusters[k])} ({events[codes == k].sum():,} / {(codes == k).sum():,})"
             for k in drawn
         ]
         add_legend(ax, lines, names, "Cluster (events / n)")
-        ax.set(xlim=(0, None), ylim=(0, 1.03))
-        describe(ax, short(time, 48), "Survival probability", title)
+        end = times.max() or 1
+        ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, end))
+        ax.set(xticks=ticks[ticks <= end], xlim=(-0.04 * end, 1.04 * end), ylim=(0, 1.03))
+        bands = "" if confidence is None else f" ({100 * confidence:g}% CI)"
+        describe(ax, short(time, 48), f"Survival probability{bands}", title)
+        if at_risk:
+            groups = [(clusters[k], times[codes == k], colors[k]) for k in drawn]
+            _draw_at_risk(canvas, groups)
     return finish(ax, show)
 
 
@@ -114,3 +143,35 @@ def _draw_curve(ax: Axes, times: Floats, events: Bools, color: str) -> Line2D:
     heights = levels[np.searchsorted(steps, censored, side="right") - 1]
     ax.scatter(censored, heights, marker="|", s=28, color=color, linewidths=0.9)
     return line
+
+
+def _band(times: Floats, events: Bools, confidence: float) -> tuple[Floats, Floats, Floats]:
+    """Times, and from each on the lower and upper limits: S^exp(±z·se / (S·|log S|))."""
+    from statsmodels.duration.survfunc import SurvfuncRight
+
+    estimate = SurvfuncRight(times, events.astype(int))
+    alive = estimate.surv_prob > 0  # the band ends where the curve reaches zero
+    levels, errors = estimate.surv_prob[alive], estimate.surv_prob_se[alive]
+    stretch = np.exp(ndtri((1 + confidence) / 2) * errors / (levels * -np.log(levels)))
+    lower, upper = (
+        np.r_[limit, limit[-1:]] for limit in (levels**stretch, levels ** (1 / stretch))
+    )
+    return np.r_[estimate.surv_times[alive], times.max()][: len(lower)], lower, upper
+
+
+def _draw_at_risk(canvas: Canvas, groups: list[tuple[str, Floats, str]]) -> None:
+    """Under each tick, how many of each group's times are not earlier."""
+    curves, inches = canvas.ax, _ROW_INCHES * len(groups)
+    cells = canvas.grid([max(_CURVE_INCHES, inches), inches], [1], gap=0.55)
+    curves.set_subplotspec(cells[0])
+    ax = canvas.add(cells[1])
+    margin = ax.get_yaxis_transform() + ScaledTranslation(-0.12, 0, ax.figure.dpi_scale_trans)
+    for row, (_, times, color) in enumerate(groups):
+        ax.plot(0, row, "s", color=color, ms=4, transform=margin, clip_on=False)
+        for tick in curves.get_xticks():
+            ax.text(tick, row, f"{(times >= tick).sum():,}", ha="center", va="center", size=SMALL)
+    ax.set(xlim=curves.get_xlim(), ylim=(len(groups) - 0.5, -0.5), xticks=[])
+    canvas.name_ticks(ax.yaxis, range(len(groups)), [name for name, *_ in groups])
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0, pad=14)
+    ax.set_title("Number at risk", loc="left", fontsize=SMALL, fontweight="bold", pad=3)

@@ -25,7 +25,8 @@ LEADER: dict[str, Any] = {
     "shrinkB": 2,
 }
 _SMALLEST = 5.5
-_MOST_OBSTACLES = 1000
+_OBSTACLE_GRID = 3
+"""In points, well below a name's height. Obstacles that share a cell count as one."""
 
 
 def short(name: object, most: int = 32) -> str:
@@ -108,8 +109,8 @@ def spread_names(ax: Axes, names: Sequence[str], named: Floats, points: Floats) 
     """Write each name by its point, at the nearest spot in the axes that covers the least."""
     unit = pixels_per_point(ax)
     anchors = ax.transData.transform(named) / unit
-    step = -(-len(points) // _MOST_OBSTACLES)
-    obstacles = ax.transData.transform(points[::step]) / unit
+    cells = np.rint(ax.transData.transform(points) / unit / _OBSTACLE_GRID)
+    obstacles = np.unique(cells, axis=0) * _OBSTACLE_GRID
     frame = ax.get_window_extent().get_points() / unit
     angles, radii = np.meshgrid(np.arange(16) * np.pi / 8, 4 * 1.3 ** np.arange(16))
     directions, radii = np.c_[np.cos(angles.flat), np.sin(angles.flat)], radii.ravel()

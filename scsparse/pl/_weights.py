@@ -3,12 +3,15 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .._annotated.stored import Stored, find_result
-from .._matrix import Floats, Ints, measure
+from .._annotated.matching import single_result, tabled_result, warn_if_changed
+from .._annotated.naming import feature_labels
+from .._annotated.observed import observe
+from .._annotated.stored import Stored
+from .._matrix import Floats, Ints
 from ._canvas import draw_kinds, finish, log_scale, open_canvas
 from ._colors import BLUE, GREY, RED
 from ._docs import plot_documented
-from ._reading import Marks, fdr_marks, feature_names, input_matrix, top_features
+from ._reading import Marks, fdr_marks, top_features
 from ._text import LEADER, PLAIN, SMALL, add_legend, describe, say, short, text_inches
 
 
@@ -50,8 +53,8 @@ def weights(
     >>> scs.tl.sparse_kmeans(adata, 4)
     >>> ax = scs.pl.weights(adata, against="variance", show=False)
     """
-    stored = find_result(adata, key)
-    weight, names = stored.weight, feature_names(adata, gene_symbols)
+    stored = (single_result if against == "variance" else tabled_result)(adata, key)
+    weight, names = stored.weight, feature_labels(adata, gene_symbols)
     top, marks = top_features(weight, n_top), fdr_marks(stored, max_fdr)
     if against is None:
         shown, x_label = top_features(weight, None), "Rank"
@@ -83,14 +86,12 @@ def weights(
 def _compared(stored: Stored, against: str) -> tuple[Floats, Ints, str]:
     """Every feature's x, the features to show, and the name of the axis."""
     if against != "variance":
-        other = find_result(stored.adata, against)
+        other = tabled_result(stored.adata, against)
         shown = np.flatnonzero(stored.seen | other.seen)
         return other.weight, shown, f"Weight in {short(against)}"
-    seen, n = np.flatnonzero(stored.seen), stored.adata.n_obs
-    variance = np.zeros(stored.adata.n_vars)
-    if len(seen):
-        source = input_matrix(stored, seen).source
-        variance[seen] = measure(source, seen).variance * n / max(n - 1, 1)
+    seen, variance = np.flatnonzero(stored.seen), np.zeros(stored.adata.n_vars)
+    variance[seen] = np.nan_to_num(observe(stored, seen).pooled().variances(ddof=1)[:, 0])
+    warn_if_changed(stored, "The variances are those of the present values.")
     return variance, seen, "Variance"
 
 

@@ -1,0 +1,40 @@
+"""Choosing a few features so that every cluster has some."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._annotated.contrasts import LARGE_EFFECT, against_rest
+from .._annotated.observed import observe
+from .._annotated.stored import Stored
+from .._matrix import Floats, Ints
+
+
+class Blocks(NamedTuple):
+    """Features, grouped by the cluster in which they are highest, the best of each first."""
+
+    features: Ints
+    owners: Ints
+
+
+def take_turns(features: Ints, owners: Ints, scores: Floats, n_top: int | None) -> Blocks:
+    """The clusters take their next best feature in turn, until there are `n_top`."""
+    order = np.lexsort((-scores, owners))
+    turn = np.arange(len(order)) - np.searchsorted(owners[order], owners[order])
+    kept = order[np.sort(np.lexsort((-scores[order], turn))[:n_top])]
+    return Blocks(features[kept], owners[kept])
+
+
+def marker_blocks(stored: Stored, n_top: int | None) -> Blocks:
+    """Selected features. A cluster that is highest in none gets its best other one, if clear."""
+    if not stored.selected.any():
+        return Blocks(*np.zeros((2, 0), np.intp))
+    features = np.flatnonzero(stored.selected if n_top is None else stored.seen)
+    observed = observe(stored, features)
+    owners = np.nan_to_num(observed.means, nan=-np.inf).argmax(axis=1)
+    effects = np.nan_to_num(against_rest(observed)[0].standardized)
+    scores, kept = effects[np.arange(len(owners)), owners], stored.selected[features]
+    for cluster in np.setdiff1d(owners, owners[kept]):
+        best = np.where(owners == cluster, scores, -np.inf).argmax()
+        kept[best] = scores[best] >= LARGE_EFFECT
+    return take_turns(features[kept], owners[kept], scores[kept], n_top)

@@ -1,0 +1,61 @@
+import numpy as np
+from anndata import AnnData
+from matplotlib.axes import Axes
+
+from .._annotated.contrasts import LARGE_EFFECT, fitted_contrasts, fuses_means, separating
+from .._annotated.matching import tabled_result
+from ._canvas import add_colorbar, draw_counts, finish, open_canvas
+from ._docs import plot_documented
+from ._reading import require_pairs
+from ._text import describe, text_inches
+
+_BATCH = 2000  # features whose K × K contrasts are held at once
+
+
+@plot_documented
+def pairs(
+    adata: AnnData, key: str | None = None, *, ax: Axes | None = None, show: bool | None = None
+) -> Axes | None:
+    """Count the selected features that separate each pair of clusters.
+
+    After :func:`scsparse.tl.penalized_gmm` a feature separates a pair unless the penalty fused its
+    means. Otherwise the means must differ by at least 0.8 standard deviations within the clusters.
+    :func:`scsparse.get.features` with `pair` names the features.
+
+    Parameters
+    ----------
+    {adata}
+    {key}
+    {drawing}
+
+    Returns
+    -------
+    The axes, unless the figure is shown.
+
+    Examples
+    --------
+    >>> import scsparse as scs
+    >>> adata = scs.datasets.srbct()
+    >>> scs.tl.sparse_kmeans(adata, 4)
+    >>> ax = scs.pl.pairs(adata, show=False)
+    """
+    stored = tabled_result(adata, key)
+    clusters, selected = require_pairs(stored), np.flatnonzero(stored.selected)
+    counts = np.zeros((len(clusters),) * 2, np.int64)
+    for batch in np.split(selected, range(_BATCH, len(selected), _BATCH)):
+        effects = fitted_contrasts(stored, batch).standardized
+        counts += np.count_nonzero(separating(stored, batch, effects), axis=0)
+    rule = "means not fused" if fuses_means(stored) else f"means ≥ {LARGE_EFFECT} SD apart"
+
+    cell, margin = max(0.34, 0.12 + text_inches([f"{counts.max():,}"])), text_inches(clusters)
+    side = max(cell * len(clusters), 2.3)
+    with open_canvas(ax, side + margin + 1.7, side + margin * (margin > cell) + 0.9) as canvas:
+        ax, shades = canvas.ax, np.where(np.eye(len(clusters)), np.nan, counts)
+        add_colorbar(
+            ax, draw_counts(ax, counts, shades, max(counts.max(), 1)), "Features", whole=True
+        )
+        for axis in (ax.xaxis, ax.yaxis):
+            canvas.name_ticks(axis, np.arange(len(clusters)) + 0.5, clusters)
+        title = f"Features with {rule}\n(of {len(selected):,} selected)"
+        describe(ax, "Cluster", "Cluster", title)
+    return finish(ax, show)
