@@ -8,9 +8,20 @@ from scsparse._annotated.chromosomes import chromosome_names, is_autosome, is_se
 @pytest.mark.parametrize("container", [list, pd.Series, pd.Categorical, pd.Index])
 def test_spellings(container):
     expected = {
-        **{"chr1": "1", "01": "1", "NC_000001.11": "1", "x": "X", "23": "X", "chr24": "Y"},
-        **{"25": "XY", "PAR1": "XY", "26": "MT", "chrM": "MT", "0": "0", None: ""},
-        **{"chr2L": "2L", "GL000192.1": "GL000192.1"},
+        "chr1": "1",
+        "01": "1",
+        "NC_000001.11": "1",
+        "x": "X",
+        "23": "X",
+        "chr24": "Y",
+        "25": "XY",
+        "PAR1": "XY",
+        "26": "MT",
+        "chrM": "MT",
+        "0": "0",
+        None: "",
+        "chr2L": "2L",
+        "GL000192.1": "GL000192.1",
     }
     values = container(list(expected))
     names = chromosome_names(values)

@@ -26,6 +26,7 @@ SPARSE_STEPS = [
     partial(pp.screen_mixture, max_components=2, subset=True),
     partial(pp.recipe_beer, min_value=1, n_top=5),
     pp.impute_knn,
+    partial(pp.log, pseudocount=1),
 ]
 
 
@@ -100,15 +101,56 @@ def test_a_refused_step_changes_nothing(intensities, step, message):
     with pytest.raises(ValueError, match=message):
         step(intensities)
     np.testing.assert_array_equal(intensities.X, before)
-    assert intensities.var.columns.empty
+    assert intensities.var.columns.empty and not intensities.uns
 
 
-@pytest.mark.filterwarnings("ignore::anndata.ImplicitModificationWarning")
+@pytest.mark.parametrize("recipe", [pp.recipe_dudoit, pp.recipe_yeoh, pp.recipe_beer])
+def test_recipes_refuse_logarithms_despite_a_stray_row(intensities, recipe):
+    logs = np.log2(intensities.X.clip(1))
+    logs[:, 0] = np.linspace(100, 9000, 20)
+    with pytest.raises(ValueError, match="logarithms already"):
+        recipe(AnnData(logs))
+
+
+@pytest.mark.parametrize(
+    ("step", "is_logged", "message"),
+    [
+        (pp.log, True, "logarithms already"),
+        (partial(pp.log, pseudocount=1), True, "logarithms already"),
+        (partial(pp.truncate, floor=100), True, "below the floor"),
+        (partial(pp.truncate, ceiling=1), False, "above the ceiling"),
+        (partial(pp.filter_quantile, min_value=13.4), True, "Only . of the 400"),
+        (partial(pp.filter_range, min_range=25_000), False, "Only . of the 400"),
+        (partial(pp.recipe_beer, min_value=np.log2(100), n_top=5), False, "not logged"),
+        (partial(pp.screen_variance, n_top=5), False, "unlogged"),
+        (partial(pp.screen_mixture, max_components=2), False, "unlogged"),
+    ],
+)
+def test_a_step_on_the_wrong_scale_says_so(intensities, step, is_logged, message):
+    raw = intensities.X.clip(8)
+    with pytest.warns(UserWarning, match=message):
+        step(AnnData(np.log2(raw) if is_logged else raw))
+
+
+@pytest.mark.filterwarnings("error")
+def test_steps_on_the_right_scale_are_silent_and_recorded(tmp_path):
+    for recipe in (pp.recipe_dudoit, pp.recipe_yeoh, pp.recipe_beer, pp.log):
+        recipe(scs.datasets.leukemia())
+    ratios = AnnData(np.exp(scs.datasets.srbct().X))
+    pp.log(ratios, np.int64(10))
+    screened = pp.screen_variance(ratios, n_top=5, copy=True)
+    screened.write_h5ad(tmp_path / "screened.h5ad")
+    assert ratios.uns["scsparse_steps"].tolist() == ["log(base=10)"]
+    steps = scs.read(tmp_path / "screened.h5ad").uns["scsparse_steps"]
+    assert steps.tolist() == ["log(base=10)", "screen_variance(n_top=5)"]
+
+
 @pytest.mark.parametrize("step", [partial(pp.truncate, floor=100), pp.recipe_dudoit])
 def test_layers_and_views_leave_the_rest_alone(intensities, step):
     raw = intensities.X.copy()
     view = intensities[:15]
-    step(view)
+    with pytest.warns(UserWarning, match="is a view"):
+        step(view)
     assert view.X.min() >= 2
     np.testing.assert_array_equal(intensities.X, raw)
     intensities.layers["other"] = raw.astype(np.int32)

@@ -1,9 +1,14 @@
+import shutil
+import subprocess
+
 import numpy as np
+import pandas as pd
 import pytest
+import scipy.sparse
 from anndata import AnnData
 from sklearn.impute import KNNImputer
 
-from scsparse import pp
+from scsparse import datasets, pp
 
 nan = np.nan
 
@@ -53,6 +58,97 @@ def test_snp_filter():
     assert pp.filter_snps(adata, 0, 0, copy=True).var["call_rate"].tolist() == [1, 1, 1, 0.6]
     with pytest.raises(ValueError, match="between 0 and 2"):
         pp.filter_snps(AnnData(np.array([[0.0], [-9]])))
+
+
+@pytest.mark.parametrize(
+    ("chromosomes", "kept"),
+    [
+        (None, "chr1 22 23 X 26 0"),
+        ("autosomes", "chr1 22"),
+        (["autosomes", "chrM"], "chr1 22 26"),
+        ([1, 23], "chr1 23 X"),
+        ("chrX", "23 X"),
+        (22, "22"),
+    ],
+)
+def test_choosing_chromosomes(chromosomes, kept):
+    adata = AnnData(np.eye(6), var={"chrom": ["chr1", "22", "23", "X", "26", "0"]})
+    pp.filter_snps(adata, chromosomes=chromosomes)
+    assert adata.var["chrom"].tolist() == kept.split()
+
+
+def test_chromosomes_that_are_not_there():
+    with pytest.raises(ValueError, match=r"'autosome'.*lie on: '22'"):
+        pp.filter_snps(datasets.hapmap(), chromosomes="autosome")
+    with pytest.warns(UserWarning, match="No SNP lies on 'X'"):
+        pp.filter_snps(datasets.hapmap(), chromosomes=[22, 23])
+    with pytest.raises(KeyError, match="chrom"):
+        pp.filter_snps(AnnData(np.eye(3)), chromosomes="autosomes")
+
+
+@pytest.fixture
+def linked():
+    adata = datasets.hapmap()
+    adata.X[np.random.default_rng(0).random(adata.shape) < 0.1] = nan
+    adata.X[:, 5], adata.X[:, 6], adata.X[:, 7] = 0, 1, nan
+    adata.var["chrom"] = np.where(np.arange(adata.n_vars) < 251, "1", "2")
+    return adata
+
+
+@pytest.mark.skipif(not shutil.which("plink1.9"), reason="plink1.9 is not installed")
+@pytest.mark.parametrize(("window", "step", "max_r2"), [(50, 5, 0.2), (20, 7, 0.5), (400, 1, 0.8)])
+def test_pruning_equals_plinks(linked, tmp_path, window, step, max_r2):
+    from bed_reader import to_bed
+
+    snps = {
+        "sid": linked.var_names,
+        "chromosome": linked.var["chrom"],
+        "bp_position": linked.var["pos"],
+    }
+    to_bed(tmp_path / "in.bed", linked.X, {name: list(values) for name, values in snps.items()})
+    command = (
+        f"plink1.9 --bfile in --memory 256 --threads 1 --indep-pairwise {window} {step} {max_r2}"
+    )
+    subprocess.run(command.split(), cwd=tmp_path, check=True, capture_output=True)
+    pp.prune_ld(linked, max_r2, window=window, step=step)
+    assert linked.var_names.tolist() == (tmp_path / "plink.prune.in").read_text().split()
+
+
+def test_pruning_leaves_no_linked_pair_and_removes_no_free_snp(linked):
+    kept = linked.var_names.isin(pp.prune_ld(linked, 0.3, window=20, step=1, copy=True).var_names)
+    r2, chrom, place = (
+        pd.DataFrame(linked.X).corr().to_numpy() ** 2,
+        linked.var["chrom"].to_numpy(),
+        np.arange(603),
+    )
+    gap = np.abs(place - place[:, None])
+    is_linked = (r2 > 0.3) & (gap > 0) & (gap < 20) & (chrom == chrom[:, None])
+    assert not is_linked[np.ix_(kept, kept)].any()
+    assert np.flatnonzero(~kept & ~is_linked.any(axis=0) & ~np.isnan(r2.diagonal())).size == 0
+    assert not kept[5:8].any()
+
+
+def test_pruning_keeps_the_commoner_snp_then_the_earlier():
+    rare, common = [0, 0, 0, 0, 1, 2], [0, 0, 0, 1, 1, 2]
+    adata = AnnData(np.array([rare, common, common, common]).T, var={"chrom": [1, 1, 1, 2]})
+    assert pp.prune_ld(adata, copy=True).var_names.tolist() == ["1", "3"]
+    with pytest.raises(ValueError, match="step"):
+        pp.prune_ld(adata, window=3, step=4)
+
+
+def test_pruning_ignores_order_sparsity_and_stretches(linked, monkeypatch):
+    expected = set(pp.prune_ld(linked, copy=True).var_names)
+    monkeypatch.setattr("scsparse.pp._linkage._STRETCH_VALUES", 1)
+    shuffled = linked[:, np.random.default_rng(0).permutation(603)].copy()
+    shuffled.X = scipy.sparse.csr_matrix(shuffled.X)
+    assert set(pp.prune_ld(shuffled, copy=True).var_names) == expected
+
+
+def test_a_sample_of_mostly_gaps_is_named():
+    values = with_gaps(0, 0.05)
+    values[3, 5:] = nan
+    with pytest.warns(UserWarning, match=r"lack over 80%.*'3'"):
+        pp.impute_knn(AnnData(values))
 
 
 @pytest.mark.parametrize("weights", ["uniform", "distance"])

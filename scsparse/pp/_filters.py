@@ -7,11 +7,16 @@ from anndata import AnnData
 
 from .._matrix import Floats
 from .._runtime.arguments import check_choice, check_real
-from ._step import finish, numeric_matrix, per_column, require_survivors, step_docs
+from ._history import recorded
+from ._step import check_survivors, finish, numeric_matrix, per_column, step_docs
 
-_SCALE_REMEDY = "Lower the thresholds: the defaults are for raw intensities, not logarithms."
+_SCALE_REMEDY = (
+    "The default thresholds are for raw intensities from Affymetrix arrays. For logarithms or "
+    "another platform, lower them or skip the filter."
+)
 
 
+@recorded
 @step_docs
 def filter_range(
     adata: AnnData,
@@ -47,7 +52,7 @@ def filter_range(
     --------
     >>> import scsparse as scs
     >>> adata = scs.datasets.leukemia()
-    >>> scs.pp.filter_range(adata, min_fold=20, min_range=5000)
+    >>> scs.pp.filter_range(adata, min_fold=20, min_range=2000)
     >>> adata.n_vars < 1000
     True
     """
@@ -68,9 +73,10 @@ def filter_range(
     if min_range is not None:
         passes.append(high - low > check_real("min_range", min_range, 0))
     keep = np.all(passes, axis=0) if drop_if == "either" else np.any(passes, axis=0)
-    return finish(adata, layer, copy, keep=require_survivors(keep, _SCALE_REMEDY))
+    return finish(adata, layer, copy, keep=check_survivors(keep, _SCALE_REMEDY))
 
 
+@recorded
 @step_docs
 def filter_floor(
     adata: AnnData,
@@ -116,9 +122,10 @@ def filter_floor(
         matrix, lambda slab: [(slab <= level).sum(axis=0), (~np.isnan(slab)).sum(axis=0)]
     )
     keep = (observed > 0) & (at_floor / np.maximum(observed, 1) <= max_fraction)
-    return finish(adata, layer, copy, keep=require_survivors(keep, "Raise `max_fraction`."))
+    return finish(adata, layer, copy, keep=check_survivors(keep, "Raise `max_fraction`."))
 
 
+@recorded
 @step_docs
 def filter_quantile(
     adata: AnnData,
@@ -162,7 +169,7 @@ def filter_quantile(
         f"The largest quantile is {np.fmax.reduce(quantiles):.4g}, so lower `min_value`: on a log₂ "
         "scale, an intensity of 100 is 6.64."
     )
-    return finish(adata, layer, copy, keep=require_survivors(quantiles >= min_value, remedy))
+    return finish(adata, layer, copy, keep=check_survivors(quantiles >= min_value, remedy))
 
 
 def check_fraction(name: str, value: float, maximum: float = 1) -> None:

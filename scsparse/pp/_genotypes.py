@@ -1,16 +1,23 @@
 """Coding and filtering SNPs."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._annotated.lookup import column
-from .._matrix import Floats
+from .._annotated.chromosomes import chromosome_names, is_autosome
+from .._annotated.lookup import column, listing
+from .._annotated.run import warn
+from .._matrix import Bools, Floats
 from ._calls import Alleles, count_non_reference, parse_calls, tally_alleles
 from ._filters import check_fraction
-from ._step import finish, numeric_matrix, per_column, require_survivors, step_docs, stored_matrix
+from ._history import recorded
+from ._step import check_survivors, finish, numeric_matrix, per_column, step_docs, stored_matrix
 
 
+@recorded
 @step_docs
 def encode_genotypes(
     adata: AnnData, *, reference: str | None = None, layer: str | None = None, copy: bool = False
@@ -62,12 +69,14 @@ def encode_genotypes(
     return finish(adata, layer, copy, values=count_non_reference(alleles, other), var=var)
 
 
+@recorded
 @step_docs
 def filter_snps(
     adata: AnnData,
     min_maf: float = 0.01,
     min_call_rate: float = 0.9,
     *,
+    chromosomes: str | int | Iterable[str | int] | None = None,
     layer: str | None = None,
     copy: bool = False,
 ) -> AnnData | None:
@@ -81,6 +90,10 @@ def filter_snps(
         The smallest minor allele frequency to keep, among the called samples.
     min_call_rate
         The smallest share of called samples to keep.
+    chromosomes
+        Those to keep, by `.var["chrom"]`: `"autosomes"`, or a list such as `[1, "chr2", "X"]`.
+        `chr1` is `1`; `chrM`, `M` and `MT` are the same; in human data 23 to 26 are X, Y, XY and
+        MT. By default all are kept.
     {layer}
     {copy}
 
@@ -100,7 +113,18 @@ def filter_snps(
     """
     check_fraction("min_maf", min_maf, 0.5)
     check_fraction("min_call_rate", min_call_rate)
-    copies, n_called, n_invalid = per_column(numeric_matrix(adata, layer), _tally)
+    matrix = numeric_matrix(adata, layer)
+    keep = np.ones(adata.n_vars, bool) if chromosomes is None else _lie_on(adata, chromosomes)
+    maf, call_rate = allele_statistics(adata, matrix)
+    passes = (call_rate > 0) & (maf >= min_maf) & (call_rate >= min_call_rate)
+    keep[keep] = check_survivors(passes[keep], "Lower `min_maf` or `min_call_rate`.")
+    var = {"maf": maf[keep], "call_rate": call_rate[keep]}
+    return finish(adata, layer, copy, keep=keep, var=var)
+
+
+def allele_statistics(adata: AnnData, matrix: Any) -> tuple[Floats, Floats]:
+    """Each SNP's minor allele frequency and call rate."""
+    copies, n_called, n_invalid = per_column(matrix, _tally)
     if n_invalid.any():
         raise ValueError(
             f"Allele counts lie between 0 and 2, but {n_invalid.sum():.0f} value(s) do not, the "
@@ -108,11 +132,28 @@ def filter_snps(
             "to NaN, and filter before any scaling."
         )
     maf = np.minimum(copies, 2 * n_called - copies) / np.maximum(2 * n_called, 1)
-    call_rate = n_called / adata.n_obs
-    keep = (n_called > 0) & (maf >= min_maf) & (call_rate >= min_call_rate)
-    require_survivors(keep, "Lower `min_maf` or `min_call_rate`.")
-    var = {"maf": maf[keep], "call_rate": call_rate[keep]}
-    return finish(adata, layer, copy, keep=keep, var=var)
+    return maf, n_called / adata.n_obs
+
+
+def _lie_on(adata: AnnData, chromosomes: Any) -> Bools:
+    if "chrom" not in adata.var.columns:
+        raise KeyError(
+            '`chromosomes` needs `.var["chrom"]`, which the genotype readers write. Add it, for '
+            f"example with `scs.pp.annotate_features`. Columns: {listing(adata.var.columns)}."
+        )
+    given = column(adata, "var", "chrom")
+    names = chromosome_names(given)
+    is_one = isinstance(chromosomes, str) or not np.iterable(chromosomes)
+    asked = [chromosomes] if is_one else list(chromosomes)
+    others = [one for one in asked if one != "autosomes"]
+    wanted = chromosome_names(others, among=given)
+    chosen = np.isin(names, wanted) | (is_autosome(given) & (len(others) < len(asked)))
+    present = f"The SNPs lie on: {listing(filter(None, pd.unique(names)), 30)}."
+    if not chosen.any():
+        raise ValueError(f"No SNP lies on the `chromosomes` {listing(asked, 30)}. {present}")
+    if len(absent := wanted[~np.isin(wanted, names)]):
+        warn([f"No SNP lies on {listing(absent, 30)} of the `chromosomes`. {present}"])
+    return chosen
 
 
 def _tally(slab: Floats) -> Floats:

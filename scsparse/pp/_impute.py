@@ -8,15 +8,19 @@ from anndata import AnnData
 from numpy.typing import NDArray
 
 from .._annotated.lookup import listing
+from .._annotated.run import warn
 from .._matrix import Bools, Floats, Ints, kernel
 from .._runtime.arguments import check_choice, check_integer
+from ._history import recorded
 from ._step import describe_cells, finish, numeric_matrix, step_docs
 
 _BLOCK_DISTANCES = 2**22
 # Below this share of missing values, products with their pattern are faster in sparse form.
 _SPARSE_SHARE = 0.02
+_MOSTLY_MISSING = 0.8
 
 
+@recorded
 @step_docs
 def impute_knn(
     adata: AnnData,
@@ -99,6 +103,13 @@ def _require_some_values(adata: AnnData, missing: Bools) -> None:
         raise ValueError(
             f"{len(empty)} sample(s) have no value and cannot be imputed: {listing(empty, 5)}. "
             "Remove them with `adata = adata[~np.isnan(adata.X).all(axis=1)].copy()`."
+        )
+    if len(thin := adata.obs_names[missing.mean(axis=1) > _MOSTLY_MISSING]):
+        warn(
+            [
+                f"{len(thin)} sample(s) lack over {_MOSTLY_MISSING:.0%} of their values, so their "
+                f"clusters will rest on imputed ones: {listing(thin, 5)}. Consider removing them."
+            ]
         )
 
 

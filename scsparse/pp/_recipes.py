@@ -2,14 +2,22 @@
 
 import numpy as np
 import pandas as pd
+import scipy.sparse
 from anndata import AnnData
 
+from .._annotated.run import warn
+from .._runtime.arguments import check_real
 from ._filters import filter_floor, filter_quantile, filter_range
-from ._screens import screen_variance
+from ._history import recorded
+from ._scale import LARGEST_LOGARITHM, Scale
+from ._screens import mark_by_variance
 from ._step import finish, numeric_matrix, step_docs
 from ._transforms import log, truncate
 
+_SKIP = "Logarithms are ready to cluster, so leave out the recipe; for counts use `recipe_counts`."
 
+
+@recorded
 @step_docs
 def recipe_dudoit(
     adata: AnnData, *, layer: str | None = None, copy: bool = False
@@ -39,12 +47,14 @@ def recipe_dudoit(
     2.0
     """
     draft = _draft(adata, layer)
+    _require_intensities(draft, "recipe_dudoit", _SKIP)
     truncate(draft, 100, 16_000)
     filter_range(draft, 5, 500, drop_if="either")
     log(draft, 10)
     return _adopt(adata, draft, layer, copy)
 
 
+@recorded
 @step_docs
 def recipe_yeoh(
     adata: AnnData,
@@ -84,13 +94,15 @@ def recipe_yeoh(
     200
     """
     draft = _draft(adata, layer)
+    _require_intensities(draft, "recipe_yeoh", _SKIP)
     truncate(draft, 1)
     log(draft, np.e)
     filter_floor(draft, 0.8, floor=0)
-    screen_variance(draft, n_top, n_bottom)
+    draft.var["highly_variable"], _ = mark_by_variance(draft, n_top, n_bottom)
     return _adopt(adata, draft, layer, copy)
 
 
+@recorded
 @step_docs
 def recipe_beer(
     adata: AnnData,
@@ -131,8 +143,18 @@ def recipe_beer(
     300
     """
     draft = _draft(adata, layer)
+    if check_real("min_value", min_value, -np.inf) > LARGEST_LOGARITHM:
+        remedy = "For log₂ values, call `scs.pp.recipe_beer(adata, min_value=np.log2(100))`."
+        _require_intensities(draft, f"recipe_beer with min_value={min_value:g}", remedy)
+    elif 0 < min_value < 10 and (high := Scale.of(draft.X).high) > 1000:
+        warn(
+            [
+                f"min_value={min_value:.3g} suits logarithms, but the values reach {high:.0f} and "
+                "so are not logged. Take logarithms first, or leave `min_value` at 100."
+            ]
+        )
     filter_quantile(draft, 0.75, min_value)
-    screen_variance(draft, n_top)
+    draft.var["highly_variable"], _ = mark_by_variance(draft, n_top, 0)
     return _adopt(adata, draft, layer, copy)
 
 
@@ -141,6 +163,14 @@ def _draft(adata: AnnData, layer: str | None) -> AnnData:
     draft = AnnData(numeric_matrix(adata, layer), var={"position": np.arange(adata.n_vars)})
     draft.obs.index, draft.var.index = pd.Index(adata.obs_names), pd.Index(adata.var_names)
     return draft
+
+
+def _require_intensities(draft: AnnData, recipe: str, remedy: str) -> None:
+    if not scipy.sparse.issparse(draft.X) and (scale := Scale.of(draft.X)).is_small:
+        raise ValueError(
+            f"{recipe} needs raw intensities, but these values look like logarithms already: "
+            f"{scale.evidence}. Nothing was done. {remedy}"
+        )
 
 
 def _adopt(adata: AnnData, draft: AnnData, layer: str | None, copy: bool) -> AnnData | None:

@@ -4,17 +4,23 @@ import numpy as np
 from anndata import AnnData
 
 from .._annotated.lookup import DEFAULT_MASK, MaskVar, feature_mask, layer_matrix
-from .._annotated.reading import finite_moments
+from .._annotated.reading import finite_moments, looks_unlogged
 from .._annotated.run import warn
-from .._matrix import Bools, open_source
+from .._matrix import Bools, Moments, open_source
 from .._runtime.arguments import check_integer
 from .._runtime.workers import Workers
+from ._history import recorded
 from ._step import column_slabs, finish, numeric_matrix, require_survivors, step_docs
 from ._univariate import are_mixtures
 
 _VALUES_PER_TASK = 2**14
+_UNLOGGED = (
+    "The values look like raw counts or unlogged intensities, so {}. Take logarithms before "
+    "screening: `scs.pp.recipe_counts` for counts, `scs.pp.log` for microarrays."
+)
 
 
+@recorded
 @step_docs
 def screen_variance(
     adata: AnnData,
@@ -57,18 +63,28 @@ def screen_variance(
     >>> int(adata.var["highly_variable"].sum())
     200
     """
+    marked, moments = mark_by_variance(adata, n_top, n_bottom, layer, n_jobs)
+    if looks_unlogged(moments):
+        warn([_UNLOGGED.format("the features of largest variance are just the largest")])
+    return _mark(adata, marked, subset, copy)
+
+
+def mark_by_variance(
+    adata: AnnData, n_top: int, n_bottom: int, layer: str | None = None, n_jobs: int | None = None
+) -> tuple[Bools, Moments]:
     n_bottom = check_integer("n_bottom", n_bottom, 0)
     n_top = check_integer("n_top", n_top, 0 if n_bottom else 1)
     source = open_source(
         layer_matrix(adata, layer), Workers.from_arguments(n_jobs, False).n_threads
     )
-    variances = finite_moments(adata, source, np.arange(adata.n_vars)).variance
+    moments = finite_moments(adata, source, np.arange(adata.n_vars))
     if n_top + n_bottom > adata.n_vars:
         warn([f"{n_top + n_bottom} features were asked for, so all {adata.n_vars} are marked."])
-    ranks = np.argsort(np.argsort(-variances, kind="stable"))
-    return _mark(adata, (ranks < n_top) | (ranks >= adata.n_vars - n_bottom), subset, copy)
+    ranks = np.argsort(np.argsort(-moments.variance, kind="stable"))
+    return (ranks < n_top) | (ranks >= adata.n_vars - n_bottom), moments
 
 
+@recorded
 @step_docs
 def screen_mixture(
     adata: AnnData,
@@ -118,7 +134,10 @@ def screen_mixture(
     matrix = numeric_matrix(adata, layer)
     mask, _ = feature_mask(adata, mask_var)
     columns = np.flatnonzero(mask)
-    columns = columns[finite_moments(adata, open_source(matrix, 1), columns).variance > 0]
+    moments = finite_moments(adata, open_source(matrix, 1), columns)
+    if looks_unlogged(moments):
+        warn([_UNLOGGED.format("most features pass for their skew alone")])
+    columns = columns[moments.variance > 0]
     found: list[Bools] = [np.zeros(0, bool)]
     for slab in column_slabs(matrix if len(columns) == adata.n_vars else matrix[:, columns]):
         standardized = np.ascontiguousarray(((slab - slab.mean(axis=0)) / slab.std(axis=0)).T)

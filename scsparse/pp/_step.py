@@ -8,11 +8,18 @@ import scipy.sparse
 from anndata import AnnData
 
 from .._annotated.lookup import layer_matrix
-from .._annotated.slots import check_copy, write_slots
+from .._annotated.run import warn
+from .._annotated.slots import Slots, check_copy, write_slots
 from .._docs import documented
 from .._matrix import Bools, Floats
 
 _SLAB_VALUES = 2**20
+_FEW_SURVIVORS = 0.05
+_VIEW = (
+    "`adata` is a view, such as `adata[mask]`. The result goes to the view alone, not to the "
+    "object that it was taken from, and is lost unless the view has a name. Write "
+    "`part = adata[mask].copy()` first, or pass `copy=True` and keep what is returned."
+)
 
 step_docs = documented(
     adata="""
@@ -71,6 +78,24 @@ def per_column(matrix: Any, statistic: Callable[[Floats], Any]) -> Any:
     return np.concatenate([statistic(slab) for slab in column_slabs(matrix)], axis=-1)
 
 
+def column_moments(matrix: Any) -> tuple[Floats, Floats]:
+    """Means and variances of the observed values: NaN without any, infinite if one of them is."""
+
+    def moments(slab: Floats) -> Floats:
+        observed = ~np.isnan(slab)
+        n_observed = observed.sum(axis=0)
+        # Measured from one of its values, a constant column has a variance of exactly 0.
+        origin = np.fmin.reduce(slab, axis=0)
+        shifted = np.where(observed, slab - origin, 0)
+        offset = shifted.sum(axis=0) / n_observed
+        variance = np.square(np.where(observed, shifted - offset, 0)).sum(axis=0) / n_observed
+        return np.where(np.isinf(slab).any(axis=0), np.inf, [origin + offset, variance])
+
+    with np.errstate(invalid="ignore"):
+        mean, variance = per_column(matrix, moments)
+    return mean, variance
+
+
 def describe_cells(adata: AnnData, cells: Bools) -> str:
     row, column = np.unravel_index(cells.argmax(), cells.shape)
     return (
@@ -85,6 +110,30 @@ def require_survivors(keep: Bools, remedy: str) -> Bools:
     return keep
 
 
+def keeps_few(n_kept: int, n_features: int) -> bool:
+    return n_kept < _FEW_SURVIVORS * n_features
+
+
+def check_survivors(keep: Bools, remedy: str) -> Bools:
+    """An error if a filter leaves no feature, and a warning if it leaves hardly any."""
+    if keeps_few(int(require_survivors(keep, remedy).sum()), len(keep)):
+        warn([f"Only {keep.sum()} of the {len(keep)} features pass the filter. {remedy}"])
+    return keep
+
+
+def scaled(matrix: Any, factors: Floats, axis: int) -> Any:
+    """A copy in floating point, with each row (`axis=0`) or column multiplied by its factor."""
+    dtype = matrix.dtype if matrix.dtype in (np.float32, np.float64) else np.float32
+    if not scipy.sparse.issparse(matrix):
+        return np.multiply(matrix, np.expand_dims(factors, 1 - axis), np.empty(matrix.shape, dtype))
+    result = matrix.astype(dtype)
+    is_major = (matrix.format == "csr") == (axis == 0)
+    result.data *= (
+        np.repeat(factors, np.diff(result.indptr)) if is_major else factors[result.indices]
+    )
+    return result
+
+
 def finish(
     adata: AnnData,
     layer: str | None,
@@ -93,14 +142,17 @@ def finish(
     keep: Bools | None = None,
     values: Any = None,
     var: Mapping[str, Any] | None = None,
+    slots: Slots | None = None,
 ) -> AnnData | None:
-    """Keep some features, then give those new values and new `.var` columns."""
+    """Keep some features, then give those new values, new `.var` columns and other slots."""
     check_copy(adata, copy)
     if keep is not None and adata.isbacked:
         raise ValueError(
             "Features cannot be removed from a backed AnnData. Leave `subset=False`: the tools use "
             "only the marked features."
         )
+    if adata.is_view and not copy:
+        warn([_VIEW])
     target = adata
     if keep is not None and copy:
         target = adata[:, keep].copy()
@@ -108,8 +160,10 @@ def finish(
         target._inplace_subset_var(keep)
     elif copy:
         target = adata.copy()
-    # Even with no columns this detaches a view, whose parent would otherwise get the values.
-    write_slots(target, {("var", name): column for name, column in (var or {}).items()})
+    elif adata.is_view:
+        target._init_as_actual(adata.copy())  # its parent would otherwise get the values
+    columns = {("var", name): column for name, column in (var or {}).items()}
+    write_slots(target, columns | (slots or {}))
     if values is not None and layer is None:
         target.X = values
     elif values is not None:

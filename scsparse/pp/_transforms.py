@@ -7,12 +7,16 @@ import scipy.sparse
 from anndata import AnnData
 from numpy.typing import NDArray
 
+from .._annotated.run import warn
 from .._runtime.arguments import check_real
-from ._step import describe_cells, finish, numeric_matrix, step_docs
+from ._history import recorded
+from ._scale import Scale
+from ._step import describe_cells, finish, keeps_few, numeric_matrix, step_docs
 
 _EXACT_IN_FLOAT32 = 2**24
 
 
+@recorded
 @step_docs
 def truncate(
     adata: AnnData,
@@ -55,31 +59,41 @@ def truncate(
     high = np.inf if ceiling is None else check_real("ceiling", ceiling, low)
     matrix = numeric_matrix(adata, layer)
     if not scipy.sparse.issparse(matrix):
-        return finish(adata, layer, copy, values=np.clip(_as_float(matrix), low, high))
+        return finish(adata, layer, copy, values=_clipped(_as_float(matrix), low, high))
     if not low <= 0 <= high:
         raise ValueError(
             "These limits would replace every zero of the sparse matrix. If it fits, make "
-            "it dense first with `.toarray()`; for counts use `sc.pp.log1p`, which needs no floor."
+            "it dense first with `.toarray()`; for counts use `scs.pp.recipe_counts`."
         )
     values = matrix.copy()
-    values.data = np.clip(_as_float(values.data, narrow=True), low, high)
+    values.data = _clipped(_as_float(values.data, narrow=True), low, high)
     values.eliminate_zeros()
     return finish(adata, layer, copy, values=values)
 
 
+@recorded
 @step_docs
 def log(
-    adata: AnnData, base: float = 2, *, layer: str | None = None, copy: bool = False
+    adata: AnnData,
+    base: float = 2,
+    *,
+    pseudocount: float = 0,
+    layer: str | None = None,
+    copy: bool = False,
 ) -> AnnData | None:
     """Take logarithms of positive intensities.
 
-    Missing values stay missing. For counts with zeros, use :func:`scanpy.pp.log1p`.
+    Missing values stay missing. Values that look like logarithms already give a warning. For
+    counts, use :func:`recipe_counts`.
 
     Parameters
     ----------
     {adata}
     base
         The base of the logarithm.
+    pseudocount
+        Added to every value first, for data with zeros, such as TPM. With 1, a sparse matrix stays
+        sparse.
     {layer}
     {copy}
 
@@ -98,21 +112,47 @@ def log(
     """
     if check_real("base", base, 0) in (0, 1):
         raise ValueError(f"base must be positive and not 1; got {base!r}.")
+    pseudocount = check_real("pseudocount", pseudocount, 0)
     matrix = numeric_matrix(adata, layer)
-    if scipy.sparse.issparse(matrix):
+    is_sparse = scipy.sparse.issparse(matrix)
+    if is_sparse and pseudocount != 1:
         raise ValueError(
-            "The zeros of a sparse matrix are not positive and have no logarithm. Use "
-            "`sc.pp.log1p`, or make it dense with `.toarray()` and apply `scs.pp.truncate`."
+            "The zeros of a sparse matrix stay zeros only with `pseudocount=1`. Pass that, or make "
+            "it dense with `.toarray()` and apply `scs.pp.truncate`."
         )
-    if (not_positive := matrix <= 0).any():
+    entries = _as_float(matrix.data, narrow=True) if is_sparse else _as_float(matrix)
+    if (not_positive := entries <= -pseudocount).any():
+        where = (
+            f"{not_positive.sum()} value(s)" if is_sparse else describe_cells(adata, not_positive)
+        )
         raise ValueError(
-            f"The logarithm needs positive values, and {describe_cells(adata, not_positive)}, are "
-            "zero or negative. Set a floor with `scs.pp.truncate`, or use `sc.pp.log1p` for "
+            f"The logarithm needs positive values, and {where}, are zero or negative. Set a floor "
+            "with `scs.pp.truncate`, pass a `pseudocount`, or use `scs.pp.recipe_counts` for "
             "counts. Check also that the data are not logarithms already."
         )
-    values = _as_float(matrix)
-    logs = np.log10(values) if base == 10 else np.log2(values) / float(np.log2(base))
-    return finish(adata, layer, copy, values=logs)
+    if (scale := Scale.of(matrix)).is_logged(with_zeros=pseudocount > 0):
+        warn([f"The values look like logarithms already: {scale.evidence}. If so, skip this step."])
+    entries = entries + pseudocount if pseudocount else entries
+    values = np.log10(entries) if base == 10 else np.log2(entries) / float(np.log2(base))
+    if is_sparse:
+        values = type(matrix)((values, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
+    return finish(adata, layer, copy, values=values)
+
+
+def _clipped(values: NDArray[Any], low: float, high: float) -> NDArray[Any]:
+    n_below, n_above = np.count_nonzero(values < low), np.count_nonzero(values > high)
+    n_values = values.size - np.count_nonzero(np.isnan(values))
+    if keeps_few(n_values - max(n_below, n_above), n_values):
+        limit = (
+            f"below the floor of {low:g}" if n_below > n_above else f"above the ceiling of {high:g}"
+        )
+        warn(
+            [
+                f"{max(n_below, n_above) / n_values:.1%} of the values lie {limit}, and all become "
+                "equal. Check that the limits and the data are on the same scale, logged or not."
+            ]
+        )
+    return np.clip(values, low, high)
 
 
 def _as_float(values: NDArray[Any], narrow: bool = False) -> NDArray[Any]:

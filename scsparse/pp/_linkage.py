@@ -1,0 +1,158 @@
+"""Thinning SNPs that are in linkage disequilibrium."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse
+from anndata import AnnData
+from numpy.typing import NDArray
+
+from .._annotated.chromosomes import chromosome_names
+from .._matrix import Bools, Floats, Ints, kernel, vector_kernel
+from .._runtime.arguments import check_integer
+from ._filters import check_fraction
+from ._genotypes import allele_statistics
+from ._history import recorded
+from ._step import finish, numeric_matrix, require_survivors, step_docs
+
+_STRETCH_VALUES = 2**22
+_ROUNDING = 1e-12
+
+
+@recorded
+@step_docs
+def prune_ld(
+    adata: AnnData,
+    max_r2: float = 0.2,
+    *,
+    window: int = 50,
+    step: int = 5,
+    layer: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Remove SNPs until no two in a window are strongly correlated.
+
+    Without this, one block of linked SNPs can decide the clusters. The result is that of PLINK
+    1.9's ``--indep-pairwise window step max_r2``: of a correlated pair the SNP with the rarer minor
+    allele goes, or in a tie the later one. SNPs that do not vary go too. Each correlation is taken
+    over the samples called at both SNPs, so prune before imputing.
+
+    Parameters
+    ----------
+    adata
+        Samples × SNPs: allele counts or dosages from 0 to 2, and NaN for a missing call. Windows
+        follow `.var["chrom"]` and `.var["pos"]`, or without those the order of the SNPs.
+    max_r2
+        The largest squared correlation to allow.
+    window
+        The number of SNPs in a window.
+    step
+        The number of SNPs by which the window moves.
+    {layer}
+    {copy}
+
+    Returns
+    -------
+    AnnData or None
+        Subsets the features; returns the object if `copy=True`.
+
+    Examples
+    --------
+    >>> import scsparse as scs
+    >>> adata = scs.datasets.hapmap()
+    >>> scs.pp.prune_ld(adata, max_r2=0.5)
+    >>> adata.n_vars < 300
+    True
+    """
+    check_fraction("max_r2", max_r2)
+    window, step = check_integer("window", window, 2), check_integer("step", step, 1)
+    if step > window:
+        raise ValueError(f"step={step} would skip SNPs: it must be at most window={window}.")
+    matrix = numeric_matrix(adata, layer)
+    matrix = matrix.tocsc() if scipy.sparse.issparse(matrix) else matrix
+    maf, _ = allele_statistics(adata, matrix)
+    keep = np.zeros(adata.n_vars, bool)
+    for snps in _chromosomes(adata.var):
+        keep[snps] = _prune_chromosome(matrix, snps, maf[snps], window, step, float(max_r2))
+    return finish(adata, layer, copy, keep=require_survivors(keep, "No SNP varies."))
+
+
+def _chromosomes(var: pd.DataFrame) -> Iterator[Ints]:
+    """The columns of each chromosome, in the order of their positions."""
+    order = np.arange(len(var))
+    if "pos" in var.columns:
+        positions = pd.to_numeric(var["pos"].astype(object), errors="coerce")
+        order = np.argsort(positions.to_numpy(float), kind="stable")
+    names = chromosome_names(var["chrom"]) if "chrom" in var.columns else np.zeros(len(var))
+    for places in pd.Series(order).groupby(names[order]).indices.values():
+        yield order[places]
+
+
+def _prune_chromosome(
+    matrix: Any, snps: Ints, maf: Floats, window: int, step: int, max_r2: float
+) -> Bools:
+    """Only a stretch of windows is dense at a time."""
+    kept, n_compared = np.ones(len(snps), bool), np.zeros(len(snps), np.int64)
+    length = step * (max(window, _STRETCH_VALUES // matrix.shape[0]) // step)
+    for first in range(0, len(snps), length):
+        part = slice(first, first + length + window - step)
+        calls = matrix[:, snps[part]]
+        calls = np.array(
+            (calls.toarray() if scipy.sparse.issparse(calls) else calls).T, "f4", order="C"
+        )
+        kept[part] &= np.fmax.reduce(calls, axis=1) > np.fmin.reduce(calls, axis=1)
+        missing = np.isnan(calls)
+        calls[missing] = 0
+        sums = np.stack([calls.sum(axis=1, dtype=float), np.square(calls).sum(axis=1, dtype=float)])
+        gaps = np.flatnonzero(missing) % calls.shape[1]
+        gap_starts = np.concatenate([[0], missing.sum(axis=1).cumsum()])
+        stretch = calls, missing, sums, gaps, gap_starts
+        for start in range(0, min(length, len(calls)), step):
+            stop = min(start + window, len(calls))
+            _prune_window(stretch, maf[part], start, stop, max_r2, kept[part], n_compared[part])
+    return kept
+
+
+@kernel
+def _prune_window(
+    stretch: Any, maf: Floats, start: int, stop: int, max_r2: float, kept: Bools, n_compared: Ints
+) -> None:
+    """Each pass settles one pair for each SNP; `n_compared` counts the successors it has met."""
+    pruned = True
+    while pruned:
+        pruned = False
+        for i in range(start, stop):
+            if not kept[i]:
+                continue
+            for j in range(i + n_compared[i] + 1, stop):
+                n_compared[i] += 1
+                if kept[j] and _r2(stretch, i, j) > max_r2 * (1 + _ROUNDING):
+                    kept[i if maf[i] < maf[j] * (1 - _ROUNDING) else j] = False
+                    pruned = True
+                    break
+
+
+@kernel
+def _r2(stretch: Any, i: int, j: int) -> float:
+    """From each SNP's own sums, less the samples that the other lacks."""
+    calls, missing, sums, gaps, gap_starts = stretch
+    n = calls.shape[1] - (gap_starts[i + 1] - gap_starts[i])
+    x, xx, y, yy = sums[0, i], sums[1, i], sums[0, j], sums[1, j]
+    for gap in range(gap_starts[j], gap_starts[j + 1]):
+        call = calls[i, gaps[gap]]
+        n, x, xx = n - (not missing[i, gaps[gap]]), x - call, xx - call * call
+    for gap in range(gap_starts[i], gap_starts[i + 1]):
+        call = calls[j, gaps[gap]]
+        y, yy = y - call, yy - call * call
+    spread = (n * xx - x * x) * (n * yy - y * y)
+    return (n * _dot(calls, i, j) - x * y) ** 2 / spread if spread > 0 else 0.0
+
+
+@vector_kernel
+def _dot(calls: NDArray[np.float32], i: int, j: int) -> float:
+    total = np.float32(0)  # exact for allele counts, up to four million samples
+    for sample in range(calls.shape[1]):
+        total += calls[i, sample] * calls[j, sample]
+    return float(total)
