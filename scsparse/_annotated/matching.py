@@ -99,7 +99,9 @@ def _exceeds_fitted_spread(stored: Stored, features: Ints, observed: Observed) -
     floor = (_ROUNDING * np.ptp(means, axis=1, keepdims=True)) ** 2 + (1e-6 * means) ** 2
     allowed = sizes * (stored.within_variances[features] + floor)
     if stored.method in MIXTURE_METHODS:
-        return bool((found.sum(axis=1) > _MIXTURE_SLACK * allowed.sum(axis=1)).any())
+        exceeds = found.sum(axis=1) > _MIXTURE_SLACK * allowed.sum(axis=1)
+        # Held-out samples did not shape the variances, and can lie far out in some features.
+        return bool(exceeds.mean() > (0 if stored.params.get("holdout") is None else 0.5))
     return bool((found > (1 + _ROUNDING) * allowed[:, clusters] + 1e-12 * allowed.max()).any())
 
 

@@ -196,7 +196,7 @@ def _notes(marks: Marks | None, starred: Bools, scores: Floats) -> list[Key]:
     if marks is not None:
         notes[f"FDR ≤ {marks.max_fdr:g}"] = Line2D([], [], color="k", marker="o", ms=3, ls="")
     if starred.any():
-        notes["Not selected"] = Line2D([], [], color="k", marker=(5, 2), ms=4, mew=0.6, ls="")
+        notes["Not selected"] = Line2D([], [], color="k", marker=(5, 2, 0), ms=4, mew=0.6, ls="")
     return [Key("", list(notes), list(notes.values()))] if notes else []
 
 

@@ -52,7 +52,7 @@ def pairs(
     with open_canvas(ax, side + margin + 1.7, side + margin * (margin > cell) + 0.9) as canvas:
         ax, shades = canvas.ax, np.where(np.eye(len(clusters)), np.nan, counts)
         add_colorbar(
-            ax, draw_counts(ax, counts, shades, max(counts.max(), 1)), "Features", whole=True
+            ax, draw_counts(ax, counts, shades, int(counts.max(initial=1))), "Features", whole=True
         )
         for axis in (ax.xaxis, ax.yaxis):
             canvas.name_ticks(axis, np.arange(len(clusters)) + 0.5, clusters)
