@@ -12,8 +12,7 @@ from anndata import AnnData
 
 import scsparse as scs
 from scsparse._runtime.files import replacing
-from scsparse.cli import main
-from scsparse.cli._options import METHODS
+from scsparse.cli import _METHODS, main
 
 
 @pytest.fixture
@@ -44,7 +43,7 @@ def test_the_main_job(cluster):
     assert adata.obs["sparse_kmeans"].nunique() == 4 and adata.var["sparse_kmeans_weight"].any()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", _METHODS)
 def test_every_method(cluster, small, method):
     small.write_h5ad("in.h5ad")
     assert cluster(f"in.h5ad -o out.h5ad -k 3 --top-genes 8 --method {method}")[0] == 0

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import scsparse as scs
 
+from ._options import _METHODS as _METHODS
 from ._options import _parser
 from ._outputs import HDF5WriteError, check_outputs, write_outputs
 

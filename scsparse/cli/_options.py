@@ -7,7 +7,7 @@ from typing import NoReturn
 
 import scsparse as scs
 
-METHODS = (
+_METHODS = (
     "sparse_kmeans",
     "sparse_kmedoids",
     "sparse_hclust",
@@ -34,9 +34,9 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--method",
         metavar="NAME",
-        choices=METHODS,
-        default=METHODS[0],
-        help=f"{', '.join(METHODS)} (default: the first)",
+        choices=_METHODS,
+        default=_METHODS[0],
+        help=f"{', '.join(_METHODS)} (default: the first)",
     )
     add("-k", type=_cluster_counts, help="the number of clusters (4), or a range to search (2-8)")
     add("--top-genes", metavar="N", type=_positive, help="use the N features of largest variance")

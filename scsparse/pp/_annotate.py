@@ -71,15 +71,11 @@ def annotate_features(
     """
     require_anndata(adata)
     table = _as_table(annotations)
-    chosen = (
-        table.columns if columns is None else [columns] if isinstance(columns, str) else columns
-    )
-    chosen = list(chosen)
-    for name in (
-        *chosen,
-        *filter(None, (symbols, None if table_on == table.index.name else table_on)),
-    ):
-        if name not in table.columns:
+    columns = [columns] if isinstance(columns, str) else columns
+    chosen = list(table.columns if columns is None else columns)
+    table_on = None if table_on == table.index.name and table_on not in table.columns else table_on
+    for name in (*chosen, symbols, table_on):
+        if name is not None and name not in table.columns:
             raise KeyError(f"The table has no column {name!r}. Columns: {listing(table.columns)}.")
     names = _keys(adata.var_names if on is None else column(adata, "var", on))
     keys = _table_keys(table, table_on, names)

@@ -140,8 +140,8 @@ def log(
 
 
 def _clipped(values: NDArray[Any], low: float, high: float) -> NDArray[Any]:
-    n_below, n_above = np.count_nonzero(values < low), np.count_nonzero(values > high)
-    n_values = values.size - np.count_nonzero(np.isnan(values))
+    n_below, n_above = int((values < low).sum()), int((values > high).sum())
+    n_values = values.size - int(np.isnan(values).sum())
     if keeps_few(n_values - max(n_below, n_above), n_values):
         limit = (
             f"below the floor of {low:g}" if n_below > n_above else f"above the ceiling of {high:g}"
