@@ -61,7 +61,7 @@ def write(tmp_path):
 def test_written_files_come_back_and_damaged_ones_do_not(write, tmp_path, form, seed):
     rng = np.random.default_rng(seed)
     values = rng.normal(size=(rng.integers(11, 20), rng.integers(1, 6)))
-    values[0, 0] = -666
+    values[0, 0] = -665 if form is gct3 else -666
     text = form(values)
     adata = scs.read(write(text, "data.gz" if seed % 2 else "data.txt"))
     np.testing.assert_array_equal(adata.X, values.T)

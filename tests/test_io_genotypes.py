@@ -144,11 +144,9 @@ def test_vcf_rules(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (vcf("a", "1 5 . A G 0/1/1"), "more than two"),
         (vcf("a", "1 5 . A G 0/1 0/1"), "line 4 has 11"),
         (vcf("a", "1 5 . A G 0/1") + "# remark\n", "line 5 has 1"),
-        (vcf("a", "1 5 . A G 0/1", "1 6 . A G 0/x"), "after 1:5"),
-        (vcf("a", "1 5 . A G 3").replace("\tGT", "\tDP:GT"), "GT first"),
+        (vcf("a", "1 1e+05 . A G 0/1"), "line 4 has the position '1e"),
         (vcf("a a", "1 5 . A G 0/1 0/1"), "repeat"),
         (vcf("a"), "no variants"),
         (hapmap("a", "x A/G 1 5 A?G"), "line 2 .* not a genotype call"),

@@ -22,12 +22,15 @@ Columns: TypeAlias = Iterable[tuple[str, Any]]
 _EXACT_INTEGERS = 2**53
 
 
-def typed(cells: Sequence[str], decimal: str = ".") -> Any:
-    """Numbers or booleans if all cells are; otherwise text. Zero-padded numbers are text."""
+def typed(cells: Sequence[str], decimal: str = ".", *, grouped: bool = False) -> Any:
+    """Numbers or booleans if all cells are; otherwise text. Zero-padded numbers are text.
+
+    So are numbers like 1,234, which may be lists, unless digits may be `grouped`.
+    """
     codes, spellings = pd.factorize(np.array(cells, object))
     numbers = []
     for cell in spellings:
-        number = "nan" if cell.lower() in MISSING_NUMBER else _exact_number(cell, decimal)
+        number = "nan" if cell.lower() in MISSING_NUMBER else _exact_number(cell, decimal, grouped)
         if number is None:
             return _as_flags_or_text(cells, spellings)
         numbers.append(number)
@@ -35,6 +38,11 @@ def typed(cells: Sequence[str], decimal: str = ".") -> Any:
         return as_text(cells)
     is_whole = all(number.lstrip("+-").isdigit() for number in numbers)
     return np.array(numbers, np.float64).astype(np.int64 if is_whole else np.float64)[codes]
+
+
+def whole_if_possible(values: NDArray[Any]) -> NDArray[Any]:
+    is_whole = (np.abs(values) < _EXACT_INTEGERS).all() and (values == np.rint(values)).all()
+    return values.astype(np.int64 if is_whole else np.float64)
 
 
 def as_text(cells: Sequence[str]) -> Any:
@@ -48,10 +56,10 @@ def as_text(cells: Sequence[str]) -> Any:
     return pd.Categorical.from_codes(pd.Index(categories).get_indexer(cells), categories)
 
 
-def _exact_number(cell: str, decimal: str) -> str | None:
+def _exact_number(cell: str, decimal: str, grouped: bool) -> str | None:
     """None also for what may be identifiers: 007, 1,234, or more digits than a float holds."""
     number = plain_number(cell, decimal)
-    if number is None or len(number) < len(cell) or is_zero_padded(cell):
+    if number is None or (len(number) < len(cell) and not grouped) or is_zero_padded(cell):
         return None
     return number if abs(float(number)) < _EXACT_INTEGERS else None
 

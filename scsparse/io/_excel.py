@@ -7,15 +7,22 @@ import unicodedata
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
 from .._annotated.lookup import listing
 from ._file import File, optional_library
 from ._rows import Rows
+from ._spelling import looks_numeric
 
-_DAMAGE = (zipfile.BadZipFile, zlib.error, ParseError, EOFError, OSError, KeyError)
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, ParseError, EOFError, OSError),
+    *(LookupError, TypeError, RuntimeError),
+)
+_FAR_BLANK = re.compile(rb'<c r="[A-Z]{2,3}\d+"[^<>]*(?:/>|></c>)')
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+# The scanner leaves a cell that begins with it to the rules for text; str.strip() removes it.
+TEXT_MARK = "\x1f"
 
 
 def is_workbook(file: File) -> bool:
@@ -28,17 +35,19 @@ def read_worksheet(file: File, sheet: str | None) -> Rows:
     try:
         with zipfile.ZipFile(content) as archive:
             expanded = sum(member.file_size for member in archive.infolist())
-        file.check_expansion(expanded, file.path.stat().st_size)
-        file.check_size(expanded, "the unpacked workbook")
+            file.check_expansion(expanded, file.path.stat().st_size)
+            file.check_size(expanded, "the unpacked workbook")
+            members = {name: archive.read(name) for name in archive.namelist()}
+        content, has_formulas = _without_far_blanks(members) or content, _has_formulas(members)
+        del members
         sheets = {
             worksheet.title: _rows(file, worksheet)
             for worksheet in _worksheets(file, content, sheet, formulas=False)
         }
         filled = {title: rows for title, rows in sheets.items() if len(rows)}
         title = max(filled or sheets, key=lambda name: sum(map(len, sheets[name].texts)))
-        # Workbooks written by a program hold formulas without their results.
-        if any(text.endswith("\t") or "\t\t" in text for text in sheets[title].texts) or not filled:
-            _require_results(file, content, title, sheets[title])
+        if has_formulas:
+            _require_results(file, content, title)
     except _DAMAGE as error:
         raise file.error(
             f"this is not an xlsx workbook, or it is truncated or damaged ({error}). Save it again "
@@ -49,6 +58,24 @@ def read_worksheet(file: File, sheet: str | None) -> Rows:
     if len(filled) > 1:
         file.note(f"of the sheets {listing(filled)}, {title!r} was read. Pass `sheet` to choose.")
     return sheets[title]
+
+
+def _has_formulas(members: dict[str, bytes]) -> bool:
+    return any(_FORMULA.search(xml) for name, xml in members.items() if "sheets/" in name)
+
+
+def _without_far_blanks(members: dict[str, bytes]) -> io.BytesIO | None:
+    """openpyxl would fill every row up to its last formatted cell, which may be column 16,384."""
+    sheets = [name for name, xml in members.items() if "sheets/" in name and _FAR_BLANK.search(xml)]
+    # A cell without a reference takes its place from the cell before it.
+    sheets = [name for name in sheets if not re.search(rb"<c(?! r=)[ >/]", members[name])]
+    if not sheets:
+        return None
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, xml in members.items():
+            archive.writestr(name, _FAR_BLANK.sub(b"", xml) if name in sheets else xml)
+    return content
 
 
 def _worksheets(file: File, content: io.BytesIO, sheet: str | None, formulas: bool) -> list[Any]:
@@ -76,13 +103,14 @@ def _rows(file: File, worksheet: Any) -> Rows:
     n_tabs = max((text.count("\t") for text in texts.values()), default=0)
     file.check_size(8 * len(texts) * n_tabs, "the matrix")
     padded = [text + "\t" * (n_tabs - text.count("\t")) for text in texts.values()]
-    return Rows(file, padded, list(texts))
+    return Rows(file, padded, list(texts), is_worksheet=True)
 
 
 def _text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, str):
-        return unicodedata.normalize("NFC", re.sub(r"[\t\r\n\xa0]+", " ", value))
+        text = unicodedata.normalize("NFC", re.sub(r"[\t\r\n\xa0]+", " ", value))
+        return TEXT_MARK + text if looks_numeric(text) else text
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date().isoformat()
     if type(value) is int and re.fullmatch("00+", cell.number_format):
@@ -90,17 +118,14 @@ def _text(cell: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _require_results(file: File, content: io.BytesIO, title: str, rows: Rows) -> None:
-    texts = dict(zip(rows.line_numbers, rows.texts, strict=True))
-    for cell in _formulas(_worksheets(file, content, title, formulas=True)[0]):
-        if not any(texts.get(cell.row, "").split("\t")[cell.column - 1 : cell.column]):
-            raise file.error(
-                f"cell {cell.coordinate} holds a formula without a result. Open and save the "
-                "workbook in a spreadsheet program, or replace the formulas by their values."
-            )
-
-
-def _formulas(worksheet: Any) -> Iterator[Any]:
-    """Other than those that may well give empty text."""
-    for cells in worksheet.iter_rows():
-        yield from (cell for cell in cells if cell.data_type == "f" and '""' not in str(cell.value))
+def _require_results(file: File, content: io.BytesIO, title: str) -> None:
+    """Workbooks written by a program hold formulas without their results."""
+    stored, written = (_worksheets(file, content, title, formulas)[0] for formulas in (False, True))
+    for results, cells in zip(stored.iter_rows(), written.iter_rows(), strict=True):
+        for result, cell in zip(results, cells, strict=True):
+            # A formula that gave empty text has the type of text.
+            if cell.data_type == "f" and result.value is None and result.data_type == "n":
+                raise file.error(
+                    f"cell {cell.coordinate} holds a formula without a result. Open and save the "
+                    "workbook in a spreadsheet program, or replace the formulas by their values."
+                )

@@ -19,7 +19,7 @@ _SOFT_START = re.compile(r"^(\^(annotation|platform|database)\b|!platform_)", re
 _FULL_TABLE_START = re.compile(r"^#ID =", re.M)
 _TABLE_MARKER = re.compile(r"^!platform_table_(begin|end)\b.*\n?", re.I | re.M)
 _NAMES_TITLE = re.compile(
-    r"symbol|name|alias|synonym|entrez|accession|locus|refseq|(^|[\W_])(gi|acc|orf)$|ids?$"
+    r"symbol|name|identifier|alias|synonym|entrez|accession|locus|refseq|(^|[\W_])(gi|acc|orf)$|ids?$"
     r"|^(gene|hugo|hgnc|chr|chrom|chromosome)s?$",
     re.I,
 )

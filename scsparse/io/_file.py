@@ -53,7 +53,8 @@ class File:
 
     def note(self, message: str) -> None:
         """Becomes a warning once the file has been read."""
-        self.notes.append(f"{self.path.name}: {message}")
+        if (note := f"{self.path.name}: {message}") not in self.notes:
+            self.notes.append(note)
 
     @contextmanager
     def open(self) -> Iterator[BufferedIOBase]:
@@ -73,10 +74,14 @@ class File:
         with self.open() as stream:
             return stream.read(n_bytes)
 
-    def pieces(self, *, held: bool = True) -> Iterator[bytes]:
-        """The decompressed content; the size limit applies only if it will all be `held`."""
+    def pieces(self, *, held: bool = True, start: int = 0) -> Iterator[bytes]:
+        """The decompressed content, from the byte `start` of the file as it is stored.
+
+        The size limit applies only if it will all be `held`.
+        """
         size, total = self.path.stat().st_size, 0
         with self.path.open("rb") as stored, self._unpacked(stored) as stream:
+            stored.seek(start)
             while piece := stream.read(_PIECE_BYTES):
                 total += len(piece)
                 self.check_expansion(total, stored.tell())

@@ -1,5 +1,6 @@
 """GenePattern's GCT, RES and CLS files."""
 
+import re
 from typing import Any, Literal
 
 import numpy as np
@@ -8,14 +9,18 @@ from anndata import AnnData
 
 from .._annotated.lookup import listing
 from .._annotated.run import warn
+from .._matrix import Floats
 from ._annotations import annotation_table, as_text, assemble, storable_name, typed
 from ._delimited import read_rows
 from ._docs import reader_docs
 from ._file import File, FilePath
+from ._missing import stands_apart
 from ._numbers import parse_cells
 from ._rows import Rows
+from ._spelling import looks_numeric
+from ._text import beginning
 
-_CALLS = {"A": 0, "M": 1, "P": 2, "": -1, "NC": -1}
+DETECTION_CALLS = {"A": 0, "M": 1, "P": 2, "": -1, "NC": -1}
 
 
 @reader_docs
@@ -51,7 +56,7 @@ def read_gct(
     (2, 1)
     """
     file = File(path, max_bytes)
-    rows = read_rows(file, encoding, "\t")
+    rows = read_rows(file, encoding, _delimiter(file))
     version = rows.cells(0)[0]
     if version not in ("#1.2", "#1.3"):
         raise rows.error(0, f"must be #1.2 or #1.3 in a GCT file; it is {version[:20]!r}.")
@@ -62,6 +67,9 @@ def read_gct(
         n_features, n_samples, n_var, n_obs = _declared(rows, 1, fields)
     body = _body(rows, 1, 3 + n_obs, n_features, n_samples)
     header = rows.cells(2)
+    # Some programs leave out the column of descriptions.
+    if version == "#1.2" and len(header) == 1 + n_samples and _is_sample(header[1], body):
+        n_var = 0
     if len(header) != 1 + n_var + n_samples:
         raise rows.error(
             2,
@@ -70,12 +78,14 @@ def read_gct(
         )
     cells = parse_cells(body.of_width(len(header)), header, range(1 + n_var))
     body.note_if_cut_short()
+    if version == "#1.3":
+        _blank_missing_code(file, cells.values)
     of_samples = rows[3 : 3 + n_obs].of_width(len(header))
     obs = [
         (row[0], _metadata(row[1 + n_var :]))
         for row in (of_samples.cells(i, len(header)) for i in range(n_obs))
     ]
-    if version == "#1.2":
+    if version == "#1.2" and n_var:
         var = [("description", as_text(cells.texts[1]))]
     else:
         var = [(header[j], _metadata(cells.texts[j])) for j in range(1, 1 + n_var)]
@@ -132,7 +142,10 @@ def read_res(
     body = _body(rows, count_row, count_row + 1, n_features, len(samples)).of_width(width)
     cells = parse_cells(body, rows.cells(0, width), {0, *range(1, width, 2)})
     calls = np.array(
-        [[_CALLS.get(call.upper(), -2) for call in cells.texts[j]] for j in range(3, width, 2)],
+        [
+            [DETECTION_CALLS.get(call.upper(), -2) for call in cells.texts[j]]
+            for j in range(3, width, 2)
+        ],
         np.int8,
     )
     if (calls == -2).any():
@@ -252,8 +265,32 @@ def _labels(
     return [(name, table[name].values) for name in table]
 
 
+def _delimiter(file: File) -> str:
+    """A spreadsheet may have saved the file as CSV."""
+    match = re.match(r"#1\.\d[^\n]*\n\d+([,;])", beginning(file))
+    return match[1] if match else "\t"
+
+
+def _is_sample(title: str, body: Rows) -> bool:
+    """Whether the second column is."""
+    cells = [(body.cells(row, 2))[1] for row in range(min(len(body), 50))]
+    return not title.lower().startswith("desc") and any(map(looks_numeric, cells))
+
+
+def _blank_missing_code(file: File, values: Floats) -> None:
+    """Version 1.3 marks a missing value by −666, which raw array data hold as a true value."""
+    if not (coded := values == -666).any():
+        return
+    found = f"{coded.sum()} value(s) are -666, which GCT 1.3 uses for a missing value."
+    if stands_apart(values, -666):
+        values[coded] = np.nan
+        file.note(f"{found} They were set to NaN.")
+    else:
+        file.note(f"{found} They were kept, since other values are as low.")
+
+
 def _metadata(cells: list[str]) -> Any:
-    """−666 marks missing metadata, though among the values it is a number like any other."""
+    """−666 marks missing metadata."""
     return typed(["" if cell in ("-666", "-666.0") else cell for cell in cells])
 
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._runtime.arguments import check_integer
 from ._delimited import read_rows
@@ -17,6 +17,7 @@ _SAMPLED_ROWS = 200
 class Table:
     header: list[str]
     header_line: int
+    """0 if the file has none."""
     lacks_corner: bool
     """The header was one field short, as R writes it."""
     body: Rows
@@ -33,7 +34,13 @@ def open_rows(file: File, encoding: str | None, delimiter: str | None, sheet: st
     return read_rows(file, encoding, delimiter)
 
 
-def find_table(rows: Rows, is_data: Callable[[list[str]], bool], header_line: int | None) -> Table:
+def find_table(
+    rows: Rows,
+    is_data: Callable[[list[str]], bool],
+    header_line: int | None,
+    *,
+    allow_empty: bool = False,
+) -> Table:
     """`is_data` tells a row of the body from a header."""
     rows = rows.without_margin()
     if header_line is None:
@@ -48,12 +55,37 @@ def find_table(rows: Rows, is_data: Callable[[list[str]], bool], header_line: in
     header = ["", *header] if lacks_corner else rows.cells(top, max(width, len(header)))
     if len(body) > 1 and body.texts[0][0] == "\t" and not body.texts[0].strip("\t -–"):
         body = body[1:]  # a rule under the header
-    marked = [row for row, text in enumerate(body.texts) if text[0] == "#"]
-    remarks = {row for row in marked if len(body.cells(row)) < 2 or not is_data(body.cells(row))}
-    body = body.take([row for row in range(len(body)) if row not in remarks]) if remarks else body
-    if not len(body):
+    body = _without_remarks(body, is_data)
+    if not len(body) and not allow_empty:
         raise rows.error(top, "is the header, and no data follow. The file may be truncated.")
     return Table(header, rows.line_numbers[top], lacks_corner, body.of_width(len(header)))
+
+
+def without_header(table: Table, rows: Rows) -> Table:
+    """The table with its header as the first row, and its columns numbered."""
+    body, width = table.body, len(table.header)
+    top = rows.line_numbers.index(table.header_line)
+    if table.lacks_corner:
+        raise rows.error(top, "is one field shorter than the next, as a header would be.")
+    first = rows.without_margin()[top : top + 1].padded(width)
+    if not first.texts[0].startswith("#"):
+        texts, numbers = first.texts + body.texts, first.line_numbers + body.line_numbers
+        body = replace(body, texts=texts, line_numbers=numbers)
+    if not len(body):
+        raise rows.error(top, "is a comment, and no data follow. The file may be truncated.")
+    return Table([f"column{j + 1}" for j in range(width)], 0, False, body)
+
+
+def _without_remarks(body: Rows, is_data: Callable[[list[str]], bool]) -> Rows:
+    """GEO ends a table with a line that begins with an exclamation mark."""
+    marked = {row: body.cells(row) for row, text in enumerate(body.texts) if text[0] in "#!"}
+    return body.without(
+        {
+            row
+            for row, cells in marked.items()
+            if len(cells) < 2 or (cells[0].startswith("#") and not is_data(cells))
+        }
+    )
 
 
 def _find_header(rows: Rows, is_data: Callable[[list[str]], bool]) -> int:

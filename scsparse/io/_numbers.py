@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._matrix import Floats
+from .._matrix import Floats, Ints
 from ._rows import Rows
 from ._scan import COMMA, DOUBTFUL_COMMA, DOUBTFUL_POINT, OTHER, POINT, WHOLE, Bytes, scan
-from ._spelling import MISSING_NUMBER, plain_number
+from ._spelling import MISSING_NUMBER, Marks, plain_number
 
 _BLOCK_CELLS = 2**16
 
@@ -17,6 +17,9 @@ _BLOCK_CELLS = 2**16
 class NotANumberError(ValueError):
     """Cells among the numbers hold something else."""
 
+    problem: str
+    cell: str
+    has_other_mark: bool
     columns: list[int]
 
 
@@ -24,9 +27,20 @@ class NotANumberError(ValueError):
 class Cells:
     values: Floats
     """Rows × numeric columns."""
+    numeric: Ints
+    """The positions of those columns."""
     texts: dict[int, list[str]]
     """The other columns, by position."""
     decimal: str
+
+    def column(self, position: int) -> Floats:
+        return self.values[:, self.numeric.searchsorted(position)]
+
+    def columns(self, positions: Sequence[int]) -> Floats:
+        """Without a copy, if they are neighbours."""
+        at = self.numeric.searchsorted(positions)
+        is_run = (np.diff(at) == 1).all()
+        return self.values[:, at[0] : at[-1] + 1] if is_run else self.values[:, at]
 
 
 def parse_cells(
@@ -36,7 +50,6 @@ def parse_cells(
     *,
     decimal: str | None = None,
     na_values: Collection[str] = (),
-    remedy: str = "Correct it, or empty the cell if the value is missing.",
 ) -> Cells:
     """`rows` have the width of the header."""
     is_numeric = ~np.isin(np.arange(len(header)), list(text_columns))
@@ -44,6 +57,8 @@ def parse_cells(
     values, kinds, texts, others = _scan_rows(rows, is_numeric)
     codes, spellings = pd.factorize(np.array(others, object))
     spellings = [spelling.strip() for spelling in spellings]
+    if rows.is_worksheet:
+        kinds[kinds != OTHER] = WHOLE
     decimal = decimal or _infer_decimal(rows, numeric, values, kinds, spellings)
 
     missing = MISSING_NUMBER | {text.lower() for text in na_values}
@@ -55,11 +70,15 @@ def parse_cells(
         values[kinds == OTHER] = np.array([float(number or "nan") for number in numbers])[codes]
     if unreadable.any():
         row, column = np.argwhere(unreadable)[0]
-        message = (
-            f"has {rows.cells(row)[numeric[column]][:40]!r} under {header[numeric[column]]!r}, "
-            f"which is not a number with the decimal mark {decimal!r}. {remedy}"
+        cell = rows.cells(row, len(header))[numeric[column]]
+        problem = rows.error(
+            row,
+            f"has {cell[:40]!r} under {header[numeric[column]]!r}, which is not a number with the "
+            f"decimal mark {decimal!r}.",
         )
-        error = NotANumberError(*rows.error(row, message).args)
+        error = NotANumberError(f"{problem} Correct it, or empty the cell if the value is missing.")
+        error.problem, error.cell = str(problem), cell[:40]
+        error.has_other_mark = any(plain_number(cell, mark) for mark in ".,")
         error.columns = numeric[unreadable.any(axis=0)].tolist()
         raise error
     if (thousands := kinds == grouped).any():
@@ -68,7 +87,7 @@ def parse_cells(
         values[values == float(code)] = np.nan
     positions = np.flatnonzero(~is_numeric).tolist()
     columns = {j: list(map(str.strip, texts[i :: len(positions)])) for i, j in enumerate(positions)}
-    return Cells(values, columns, decimal)
+    return Cells(values, numeric, columns, decimal)
 
 
 def _scan_rows(rows: Rows, is_numeric: np.ndarray) -> tuple[Floats, Bytes, list[str], list[str]]:
@@ -91,27 +110,24 @@ def _scan_rows(rows: Rows, is_numeric: np.ndarray) -> tuple[Floats, Bytes, list[
 def _infer_decimal(
     rows: Rows, numeric: np.ndarray, values: Floats, kinds: Bytes, spellings: list[str]
 ) -> str:
-    """The mark that more cells can only be read with; the rest are then reported as errors."""
-    votes = {".": np.count_nonzero(kinds == POINT), ",": np.count_nonzero(kinds == COMMA)}
-    for spelling in spellings:
-        readable = [mark for mark in votes if plain_number(spelling, mark)]
-        if len(readable) == 1:
-            votes[readable[0]] += 1
-    if any(votes.values()):
-        return max(votes, key=votes.__getitem__)
-    doubtful = kinds == DOUBTFUL_COMMA
-    # Semicolons come from the regions that write decimal commas and group digits with points.
-    if rows.delimiter == ";":
-        if doubtful.any():
-            return ","
-        whole = np.abs(values[kinds == WHOLE])
-        doubtful = (kinds == DOUBTFUL_POINT) & (len(whole) > 0 and whole.max() < 1000)
-    if not doubtful.any():
-        return "."
-    row, column = np.argwhere(doubtful)[0]
-    raise rows.error(
-        row,
-        f"has {rows.cells(row)[numeric[column]]!r}, and nothing in the file tells whether that "
-        "mark is decimal or groups thousands. For a table, pass the decimal mark as `decimal`; or "
-        "save the numbers with decimal points and without grouping.",
+    """Cells that can only be read with the other mark are then reported as errors."""
+    marks = Marks.of(spellings)
+    marks.votes.update(
+        {".": np.count_nonzero(kinds == POINT), ",": np.count_nonzero(kinds == COMMA)}
     )
+    places = {}
+    if not marks.votes.total():
+        for mark, kind in ((".", DOUBTFUL_POINT), (",", DOUBTFUL_COMMA)):
+            if (doubtful := kinds == kind).any():
+                row, column = divmod(int(doubtful.argmax()), len(numeric))
+                marks.doubtful[mark], places[mark] = rows.cells(row)[numeric[column]], row
+        if marks.doubtful:
+            marks.add_whole(values[kinds == WHOLE])
+
+    def locate(mark: str) -> str:
+        cell = marks.doubtful[mark]
+        row = places.get(mark) or next(i for i, text in enumerate(rows.texts) if cell in text)
+        return f"line {rows.line_numbers[row]}"
+
+    advice = "Pass the decimal mark as `decimal`"
+    return marks.decide(rows.file, rows.delimiter, locate, advice)

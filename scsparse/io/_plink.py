@@ -62,7 +62,9 @@ def read_plink(
     >>> adata = scs.io.read_plink("cohort.bed", region="22")  # doctest: +SKIP
     """
     bed_reader = optional_library("bed_reader", "plink", "PLINK .bed files")
-    bed, bim_file, fam_file = (File(member, max_bytes) for member in _file_set(path))
+    bed, bim_file, fam_file = (
+        File(member, max_bytes) for member in file_set(path, ".bed", ".bim", ".fam")
+    )
     bim, fam = (read_rows(file, encoding, " ").of_width(6) for file in (bim_file, fam_file))
     bed.notes += bim_file.notes + fam_file.notes
     people = choose_samples(fam_file, fam.column(1), samples)
@@ -81,7 +83,7 @@ def read_plink(
         (bim.column(4), bim.column(5)),
         [("cm", typed(bim.column(2)))],
     )
-    obs = _sample_table(bed, [fam.column(j) for j in range(6)], people)
+    obs = sample_table(bed, [fam.column(j) for j in range(6)], people)
     return assemble(bed, {"format": "plink"}, values, obs, var)
 
 
@@ -138,29 +140,31 @@ def read_plink_raw(
     chroms, positions = _locate(file, [named[j][0] for j in additive], region, encoding)
     variants = choose_variants(file, region, chroms, positions)
     cells = parse_cells(body, header, range(6))
-    _check_dosages(body, header, cells.values)
+    check_dosages(body, header, cells.values)
     ids, counted, other = zip(*(named[j] for j in additive[variants]), strict=True)
     chroms = [chroms[j] for j in variants]
     return assemble(
         file,
         {"format": "plink_raw"},
         cells.values[np.ix_(people, additive[variants])].astype(np.float32),
-        _sample_table(file, [cells.texts[j] for j in range(6)], people),
+        sample_table(file, [cells.texts[j] for j in range(6)], people),
         variant_table(file, ids, chroms, positions[variants], (counted, other)),
     )
 
 
-def _file_set(path: FilePath) -> list[Path]:
-    name = re.sub(r"\.(bed|bim|fam)(\.gz)?$", "", str(Path(path).expanduser()))
+def file_set(path: FilePath, *suffixes: str) -> list[Path]:
+    """The files of one name, from any of them or from that name."""
+    pattern = f"({'|'.join(map(re.escape, suffixes))})(\\.gz|\\.zst)?$"
+    name = re.sub(pattern, "", str(Path(path).expanduser()))
     members = []
-    for suffix in (".bed", ".bim", ".fam"):
-        present = [p for p in (Path(name + suffix), Path(f"{name}{suffix}.gz")) if p.is_file()]
-        if not present:
+    for suffix in suffixes:
+        paths = (Path(name + suffix + ending) for ending in ("", ".gz", ".zst"))
+        if (member := next(filter(Path.is_file, paths), None)) is None:
             raise FileNotFoundError(
-                f"There is no file {name}{suffix}. PLINK data are a .bed, a .bim and a .fam file "
+                f"There is no file {name}{suffix}. PLINK data are the files {', '.join(suffixes)} "
                 "of one name, in one folder."
             )
-        members.append(present[0])
+        members.append(member)
     return members
 
 
@@ -184,7 +188,7 @@ def _check_bed(bed: File, plain: Path, n_samples: int, n_variants: int) -> None:
         raise bed.error(f"it holds more than the {n_samples} samples of the .fam file. {remedy}")
 
 
-def _sample_table(file: File, columns: Sequence[list[str]], people: Ints) -> pd.DataFrame:
+def sample_table(file: File, columns: Sequence[list[str]], people: Ints) -> pd.DataFrame:
     chosen = {
         title: [cells[i] for i in people] for title, cells in zip(RAW_HEADER, columns, strict=True)
     }
@@ -211,7 +215,7 @@ def _locate(
     return [""] * len(ids), np.full(len(ids), np.nan)
 
 
-def _check_dosages(body: Rows, header: list[str], values: np.ndarray) -> None:
+def check_dosages(body: Rows, header: list[str], values: np.ndarray) -> None:
     if (invalid := (values < 0) | (values > 2)).any():
         row, column = np.argwhere(invalid)[0]
         raise body.error(

@@ -6,46 +6,64 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import anndata
 import pandas as pd
 from anndata import AnnData
 
 from .._annotated.lookup import listing
 from .._runtime.arguments import check_choice
+from ._feature_table import is_platform_table
 from ._file import File, FilePath
 from ._genepattern import read_gct, read_res
-from ._geo import read_geo
+from ._geo import is_series_matrix, read_geo
+from ._geo_dataset import read_geo_dataset
 from ._hapmap import is_hapmap_header, read_hapmap
+from ._pgen import read_pgen
 from ._plink import RAW_HEADER, read_plink, read_plink_raw
+from ._plink_text import TRAW_HEADER, read_ped, read_traw
 from ._sample_sheet import join_samples
+from ._single_cell import hdf5_format, read_10x_h5, read_h5ad, read_loom, read_mtx, read_zarr
 from ._table import read_table
-from ._text import marked_encoding
+from ._text import beginning
 from ._vcf import read_vcf
 
-_HEAD_BYTES = 2**13
-_BY_SIGNATURE = {
-    b"\x89HDF": "h5ad",
-    b"BCF\x02": "vcf",
-    b"\x6c\x1b\x01": "plink",
-    b"PK\x03\x04": "table",
+_READERS: dict[str, Callable[..., AnnData]] = {
+    "table": read_table,
+    "geo": read_geo,
+    "gds": read_geo_dataset,
+    "gct": read_gct,
+    "res": read_res,
+    "plink": read_plink,
+    "plink_raw": read_plink_raw,
+    "plink_traw": read_traw,
+    "plink_ped": read_ped,
+    "pgen": read_pgen,
+    "vcf": read_vcf,
+    "hapmap": read_hapmap,
+    "h5ad": read_h5ad,
+    "zarr": read_zarr,
+    "mtx": read_mtx,
+    "10x_h5": read_10x_h5,
+    "loom": read_loom,
 }
+_BY_SIGNATURE = {b"BCF\x02": "vcf", b"\x6c\x1b\x01": "plink", b"PK\x03\x04": "table"}
 _BY_SUFFIX = {
     **dict.fromkeys((".bed", ".bim", ".fam"), "plink"),
+    **dict.fromkeys((".pgen", ".pvar", ".psam"), "pgen"),
+    **dict.fromkeys((".ped", ".map"), "plink_ped"),
     **dict.fromkeys((".vcf", ".bcf"), "vcf"),
     ".h5ad": "h5ad",
+    ".h5": "10x_h5",
+    ".loom": "loom",
+    ".mtx": "mtx",
     ".gct": "gct",
     ".res": "res",
     ".raw": "plink_raw",
     ".hmp": "hapmap",
 }
 _CONVERT_FIRST = {
-    **dict.fromkeys(
-        (".ped", ".map", ".tped", ".pgen", ".bgen"), "Convert it with `plink2 --make-bed`."
-    ),
+    **dict.fromkeys((".tped", ".bgen"), "Convert it with `plink2 --make-pgen`."),
     **dict.fromkeys((".rds", ".rda", ".rdata"), "Export it from R with `write.csv`."),
-    **dict.fromkeys((".mtx", ".loom", ".h5"), "Use scanpy's reader for it."),
     ".gctx": "Convert it to GCT with cmapPy.",
-    ".soft": "Download the series matrix file instead.",
     ".cel": "Summarise the arrays first, for example by RMA.",
     ".ods": "Save it as xlsx or CSV.",
 }
@@ -63,10 +81,11 @@ def read(
     Parameters
     ----------
     path
-        A file, plain or gzipped, or a zarr store.
+        A file, plain or gzipped, a zarr store or a 10x folder.
     format
-        Overrides the recognition: `"table"` (CSV, TSV, xlsx), `"geo"`, `"gct"`, `"res"`, `"plink"`,
-        `"plink_raw"`, `"vcf"` (also BCF), `"hapmap"`, `"h5ad"` or `"zarr"`.
+        Overrides the recognition: `"table"` (CSV, TSV, xlsx), `"geo"`, `"gds"`, `"gct"`, `"res"`,
+        `"plink"`, `"plink_raw"`, `"plink_traw"`, `"plink_ped"`, `"pgen"`, `"vcf"` (also BCF),
+        `"hapmap"`, `"h5ad"`, `"zarr"`, `"mtx"` (also 10x folders), `"10x_h5"` or `"loom"`.
     sample_sheet
         Annotations to join by name, with :func:`scsparse.io.join_samples`.
     **options
@@ -87,64 +106,92 @@ def read(
     >>> scs.read(path, orientation="samples_in_rows").shape
     (83, 2308)
     """
-    readers: dict[str, Callable[..., AnnData]] = {
-        "table": read_table,
-        "geo": read_geo,
-        "gct": read_gct,
-        "res": read_res,
-        "plink": read_plink,
-        "plink_raw": read_plink_raw,
-        "vcf": read_vcf,
-        "hapmap": read_hapmap,
-        "h5ad": _read_h5ad,
-        "zarr": _read_zarr,
-    }
-    check_choice("format", format, (None, *readers))
+    check_choice("format", format, (None, *_READERS))
     path = Path(path).expanduser()
     if format is None and path.name.lower().removesuffix(".gz").endswith(".cls"):
         path, options = _labelled_matrix(File(path)), {"cls": path, **options}
-    format = format or _recognise(path)
-    accepted = list(inspect.signature(readers[format]).parameters)[1:]
+    if format is None:
+        format = _recognise(path)
+        # A .traw file is a plain table too.
+        if format == "plink_traw" and not options.keys() <= set(_options(format)):
+            format = "table"
+    accepted = _options(format)
     if unknown := [name for name in options if name not in accepted]:
         raise TypeError(
             f"{path.name} is in the format {format!r}, to which {listing(unknown)} does not apply. "
             f"Its options: {listing(accepted)}."
         )
-    adata = readers[format](path, **options)
+    adata = _READERS[format](path, **options)
     if sample_sheet is not None:
         join_samples(adata, sample_sheet)
     return adata
 
 
+def _options(format: str) -> list[str]:
+    return list(inspect.signature(_READERS[format]).parameters)[1:]
+
+
 def _recognise(path: Path) -> str:
     if any((path / marker).is_file() for marker in (".zgroup", "zarr.json")):
         return "zarr"
-    if not path.exists() and any(Path(f"{path}{end}").is_file() for end in (".bed", ".bed.gz")):
-        return "plink"
+    if path.is_dir() and any(path.glob("*.mtx*")):
+        return "mtx"
+    for suffix in (".bed", ".pgen", ".ped") * (not path.exists()):
+        if any(Path(f"{path}{suffix}{ending}").is_file() for ending in ("", ".gz")):
+            return _BY_SUFFIX[suffix]
     file = File(path)
-    suffix = file.plain_path.suffix.lower()
+    suffix = Path(file.plain_path.name.removesuffix(".zst")).suffix.lower()
     if suffix in _CONVERT_FIRST:
         raise file.error(f"scsparse does not read {suffix} files. {_CONVERT_FIRST[suffix]}")
-    head = file.head(_HEAD_BYTES)
+    if suffix == ".gmt":
+        raise file.error("this lists gene sets, and holds no samples. Use `scs.io.read_gmt`.")
+    head = file.head(8)
+    if head.startswith(b"\x89HDF"):
+        return hdf5_format(file) or _BY_SUFFIX.get(suffix, "h5ad")
+    if _BY_SUFFIX.get(suffix) == "pgen":
+        return "pgen"
     for signature, format in _BY_SIGNATURE.items():
         if head.startswith(signature):
             return format
-    text = head.decode(marked_encoding(head) or "latin-1", "ignore").lstrip("\ufeff \t\r\n")
-    return _recognise_text(text.replace('"', "")) or _BY_SUFFIX.get(suffix, "table")
+    text = beginning(file)
+    _refuse_annotations(file, text)
+    # A .bed file of text is a table of genomic intervals, as tensorQTL's phenotypes are.
+    is_intervals = suffix == ".bed" and "\t" in text and not head.startswith(b"\x6c\x1b")
+    if is_intervals and text.partition("\n")[0].replace("\t", "").isprintable():
+        return "table"
+    return _recognise_text(text) or _BY_SUFFIX.get(suffix, "table")
+
+
+def _refuse_annotations(file: File, text: str) -> None:
+    if is_platform_table(text):
+        raise file.error(
+            "this is a GEO platform (GPL) table, which describes probes and holds no samples. Read "
+            "the series matrix, and pass this file to `scs.pp.annotate_features`."
+        )
+    if re.search(r"^\^(series|sample)\b", text, re.I | re.M):
+        raise file.error(
+            "this is the SOFT file of a GEO series or sample. Download the series matrix file for "
+            "the values. A family file's platform (GPL) table is for `scs.pp.annotate_features`."
+        )
 
 
 def _recognise_text(text: str) -> str | None:
     lines = [re.split(r"[\s,;]+", line, maxsplit=6) for line in text.splitlines()[:50]]
-    if text.startswith(("##fileformat=VCF", "#CHROM\t")):
+    if text.startswith(("##fileformat=VCF", "#CHROM\tPOS\tID\tREF")):
         return "vcf"
-    if re.match(r"#1\.\d\s", text):
+    if re.match(r"#1\.\d[\s,;]", text):
         return "gct"
-    if re.search(r"^!(series|sample)_", text, re.I | re.M):
+    if text.lower().startswith("%%matrixmarket"):
+        return "mtx"
+    if re.search(r"^(\^dataset\b|!dataset_table_begin)", text, re.I | re.M):
+        return "gds"
+    if is_series_matrix(text):
         return "geo"
-    if re.match(r"description\taccession\t[^\t\n]+\t(\t|\r|\n)", text, re.I):
+    if re.match(r"description\taccession\t[^\t\n]+\t[\t\n]", text, re.I):
         return "res"
-    if lines and [title.lstrip("#") for title in lines[0][:6]] == RAW_HEADER:
-        return "plink_raw"
+    start = [title.lstrip("#") for title in lines[0][:6]] if lines else []
+    if start in (RAW_HEADER, TRAW_HEADER):
+        return "plink_raw" if start == RAW_HEADER else "plink_traw"
     if any(is_hapmap_header(cells) and cells[4:5] in (["strand"], ["Strand"]) for cells in lines):
         return "hapmap"
     return None
@@ -158,21 +205,3 @@ def _labelled_matrix(cls: File) -> Path:
             "`scs.io.read_cls`."
         )
     return path
-
-
-def _read_h5ad(path: Path, *, backed: str | None = None, max_bytes: float | None = None) -> AnnData:
-    file = File(path, max_bytes)
-    if backed and file.is_gzipped:
-        raise file.error("a gzipped file cannot be `backed`. Unpack it first.")
-    with file.uncompressed() as plain:
-        try:
-            return anndata.read_h5ad(plain, backed=backed)
-        except (OSError, KeyError, TypeError) as error:
-            raise file.error(
-                f"this is not an h5ad file, or it is truncated or damaged ({error}). Write or copy "
-                "it again."
-            ) from error
-
-
-def _read_zarr(path: Path) -> AnnData:
-    return anndata.read_zarr(path)

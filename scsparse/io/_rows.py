@@ -1,6 +1,6 @@
 """Rows of cells in one form, whatever separated or quoted them in the file."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -17,6 +17,8 @@ class Rows:
     delimiter: str = "\t"
     """As it was in the file."""
     ends_with_newline: bool = True
+    is_worksheet: bool = False
+    """Its numeric cells have a decimal point, whatever mark its text cells use."""
 
     def __len__(self) -> int:
         return len(self.texts)
@@ -27,6 +29,9 @@ class Rows:
     def take(self, rows: Sequence[int]) -> Self:
         texts, numbers = [self.texts[i] for i in rows], [self.line_numbers[i] for i in rows]
         return replace(self, texts=texts, line_numbers=numbers)
+
+    def without(self, rows: Collection[int]) -> Self:
+        return self.take([row for row in range(len(self)) if row not in rows]) if rows else self
 
     def cells(self, row: int, width: int | None = None) -> list[str]:
         """Up to the last one that is filled, or padded or cut to a width."""

@@ -9,10 +9,11 @@ from anndata import AnnData
 from .._annotated.lookup import listing, require_anndata
 from .._annotated.run import warn
 from .._annotated.slots import write_slots
-from ._annotations import as_text, storable_name, typed
+from .._runtime.arguments import check_choice
+from ._annotations import as_text, storable_name
 from ._docs import reader_docs
 from ._file import File, FilePath
-from ._header import find_table, open_rows
+from ._sheet_file import read_sheet
 
 
 @reader_docs
@@ -22,6 +23,7 @@ def join_samples(
     *,
     on: str | None = None,
     sheet: str | None = None,
+    decimal: str | None = None,
     encoding: str | None = None,
     copy: bool = False,
 ) -> AnnData | None:
@@ -35,11 +37,13 @@ def join_samples(
     adata
         Samples × features.
     sample_sheet
-        A CSV, TSV or xlsx file, or a DataFrame, with one row per sample.
+        A CSV, TSV or xlsx file, or a DataFrame, with one row per sample; or a GEO series matrix.
     on
         The column of sample names. By default the column, or the index, that matches most samples.
     sheet
         The name of the worksheet. By default the fullest one.
+    decimal
+        `"."` or `","`. By default it is inferred, as for a table.
     {encoding}
     {copy}
 
@@ -57,7 +61,9 @@ def join_samples(
     [11, 7]
     """
     require_anndata(adata)
+    check_choice("decimal", decimal, (None, ".", ","))
     names = pd.Index(adata.obs_names)
+    text = None
     if isinstance(sample_sheet, pd.DataFrame):
         columns = [(str(title), column) for title, column in sample_sheet.items()]
         is_named = not isinstance(sample_sheet.index, pd.RangeIndex)
@@ -65,25 +71,20 @@ def join_samples(
         columns, notes = index + columns, []
     else:
         file = File(sample_sheet)
-        known = set(names) | set(adata.var_names)
-        rows = open_rows(file, encoding, None, sheet)
-        table = find_table(rows, lambda cells: not known.isdisjoint(cells), None)
-        columns = [(title, pd.Series(table.body.column(j))) for j, title in enumerate(table.header)]
-        notes = file.notes
-        if not set(names).isdisjoint(table.header):
-            raise file.error(
-                f"line {table.header_line} holds a sample's name where a header is expected. The "
-                "sheet needs a header, and one row per sample."
-            )
+        text = read_sheet(file, names, adata.var_names, sheet, encoding)
+        columns, notes = [(title, pd.Series(cells)) for title, cells in text.columns], file.notes
     keys = _as_names(columns.pop(_key_position(adata, columns, on))[1])
     positions = _positions(names, keys, notes)
 
-    is_text = not isinstance(sample_sheet, pd.DataFrame)
     slots: dict[tuple[str, str], Any] = {}
     for title, column in columns:
-        if not title and (not is_text or not any(column)):
+        if not title and (text is None or not any(column)):
             continue
-        values = _matched(column, positions, is_text)
+        matched = column.reset_index(drop=True).reindex(positions)
+        if text is None:
+            values = _storable(matched)
+        else:
+            values = text.typed(title, matched.fillna("").tolist(), decimal)
         name = storable_name(title)
         if name in adata.obs and _as_names(adata.obs[name]).equals(_as_names(pd.Series(values))):
             continue
@@ -142,12 +143,7 @@ def _positions(names: pd.Index, keys: pd.Index, notes: list[str]) -> np.ndarray:
     return positions
 
 
-def _matched(column: pd.Series, positions: np.ndarray, is_text: bool) -> Any:
-    """A column in the samples' order; `is_text` if it is as yet untyped, from a file."""
-    values = column.reset_index(drop=True).reindex(positions)
-    if is_text:
-        cells = values.fillna("").tolist()
-        return typed(cells, "," if any("," in cell for cell in cells) else ".")
+def _storable(values: pd.Series) -> Any:
     if pd.api.types.is_numeric_dtype(values) or isinstance(values.dtype, pd.CategoricalDtype):
         return values.array if pd.api.types.is_extension_array_dtype(values) else values.to_numpy()
     return as_text(["" if pd.isna(value) else str(value) for value in values])

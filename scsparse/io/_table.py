@@ -1,23 +1,24 @@
-"""CSV, TSV and xlsx tables of numbers."""
+"""CSV, TSV and xlsx tables of numbers or letter genotypes."""
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import replace
-from typing import Literal
+from collections.abc import Sequence
+from typing import Any, Literal
 
 import numpy as np
 from anndata import AnnData
+from numpy.typing import NDArray
 
 from .._annotated.lookup import listing
 from .._runtime.arguments import check_choice
-from . import _table_layout as layout
-from ._annotations import annotation_table, assemble, typed
+from ._annotations import annotation_table, assemble, storable_name
 from ._docs import reader_docs
 from ._file import File, FilePath
-from ._header import Table, find_table, open_rows
-from ._numbers import Cells, NotANumberError, parse_cells
+from ._genepattern import DETECTION_CALLS
+from ._header import open_rows
+from ._layout import Layout, Wishes, judge_layout
+from ._letters import count_alleles
+from ._missing import note_undeclared_code
 
-_REMEDY = "Correct it, list it in `na_values`, or list the column in `annotations`."
 _DATE = re.compile(r"\d{1,2}-(?:Mar|Sep|Oct|Dec|Feb|Nov|Apr)|\d{4}-\d\d-\d\d")
 
 
@@ -27,8 +28,10 @@ def read_table(
     *,
     orientation: Literal["features_in_rows", "samples_in_rows"] | None = None,
     annotations: Sequence[str] | None = None,
+    annotation_rows: Sequence[str] | None = None,
+    signal: str | Literal[False] | None = None,
     id_column: str | Literal[False] | None = None,
-    header_line: int | None = None,
+    header_line: int | Literal[False] | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     na_values: Sequence[str | float] = (),
@@ -36,10 +39,11 @@ def read_table(
     encoding: str | None = None,
     max_bytes: float | None = None,
 ) -> AnnData:
-    """Read a table of numbers from a CSV, TSV or xlsx file.
+    """Read a table of numbers or letter genotypes from a CSV, TSV or xlsx file.
 
-    Titles, comments, empty rows and empty columns are skipped. Where the file is ambiguous, an
-    error names the line and the argument that settles it.
+    Rows and columns that are no measurements, by their titles or their values, go to `.obs` and
+    `.var`; a warning names them, and those that are doubtful. Where the file is ambiguous, an error
+    names the line and the argument that settles it.
 
     Parameters
     ----------
@@ -48,12 +52,17 @@ def read_table(
         `"features_in_rows"` or `"samples_in_rows"`. If it is left out, features are taken to be in
         rows, and a warning says so.
     annotations
-        Columns of numbers that are not measurements. By default those with a usual title, such as
-        `EntrezID`, `Length` or `age`. Columns of text are always annotations.
+        All the columns of numbers that are not measurements; `[]` for none. By default they are
+        judged by their titles and values. Columns of text are always annotations.
+    annotation_rows
+        The same for rows, such as totals or class codes.
+    signal
+        Where each sample has several columns, the measure for `.X`, such as `"AVG_Signal"`; the
+        others go to layers. `False` takes every column as a sample. By default it is inferred.
     id_column
         The column of row names; as a rule the first. `False` numbers the rows.
     header_line
-        The line of the header, counted from 1.
+        The line of the header, counted from 1; `False` if there is none.
     delimiter
         The character between fields; `" "` is any run of blanks. By default it is inferred.
     decimal
@@ -68,8 +77,9 @@ def read_table(
     Returns
     -------
     AnnData
-        Samples × features in float64, with annotations in `.obs` and `.var`, and the orientation in
-        `.uns["source"]`.
+        Samples × features in float64 (allele counts in float32), with annotations in `.obs` and
+        `.var`, the orientation in `.uns["source"]`, and each decision about the layout, with its
+        reason, in `.uns["table_layout"]`.
 
     Examples
     --------
@@ -82,41 +92,31 @@ def read_table(
     """
     check_choice("orientation", orientation, (None, "features_in_rows", "samples_in_rows"))
     check_choice("decimal", decimal, (None, ".", ","))
-    missing = [str(value) for value in np.atleast_1d(np.array(na_values, object))]
-    file = File(path, max_bytes)
-    rows = open_rows(file, encoding, delimiter, sheet)
-    table = find_table(rows, layout.holds_numbers, header_line)
-    del rows
-    if header_line is None:
-        layout.check_header(table)
-    n_text_rows = layout.count_annotation_rows(table, header_line is not None, missing)
-    text_rows = [table.body.cells(row, len(table.header)) for row in range(n_text_rows)]
-    table = replace(table, body=table.body[n_text_rows:])
-    ids = layout.id_position(table, id_column)
-    if orientation is None and ids is not None and layout.names_samples(table.header[ids]):
-        raise file.error(
-            f"line {table.header_line} titles the rows {table.header[ids]!r}, but by default rows "
-            "are features. Pass `orientation='samples_in_rows'` or 'features_in_rows'."
-        )
-    cells = _parse(table, ids, annotations, decimal, missing)
-
-    names = [str(row + 1) for row in range(len(table.body))] if ids is None else cells.texts[ids]
-    numeric = [j for j in range(len(table.header)) if j not in cells.texts]
-    of_rows = [
-        (table.header[j], typed(texts, cells.decimal))
-        for j, texts in cells.texts.items()
-        if j != ids and (table.header[j] or any(texts))
-    ]
-    of_columns = [(row[ids or 0], typed([row[j] for j in numeric])) for row in text_rows]
-    by_row, by_column = (names, of_rows), ([table.header[j] for j in numeric], of_columns)
-    samples, features, values = (
-        (by_row, by_column, cells.values)
-        if orientation == "samples_in_rows"
-        else (by_column, by_row, cells.values.T)
+    if not (signal is None or signal is False or isinstance(signal, str)):
+        raise ValueError(f"signal must be the name of a measure, or False; got {signal!r}.")
+    wishes = Wishes(
+        orientation,
+        None if annotations is None else _texts(annotations),
+        None if annotation_rows is None else _texts(annotation_rows),
+        id_column,
+        header_line,
+        signal,
+        decimal,
+        _texts(na_values),
     )
-    if annotations is None:
-        _note_numeric_annotations(table, ids, cells)
-    _note_oddities(table, names, features[0], cells)
+    file = File(path, max_bytes)
+    layout = judge_layout(open_rows(file, encoding, delimiter, sheet), wishes)
+    by_row, by_column = (layout.row_names, layout.of_rows), (layout.column_names, layout.of_columns)
+    is_turned = orientation != "samples_in_rows"
+    samples, features = (by_column, by_row) if is_turned else (by_row, by_column)
+    if layout.are_calls:
+        values, alleles = _genotypes(layout, is_turned)
+        features[1].extend(alleles)
+    else:
+        values = layout.cells.columns(layout.columns)[layout.rows]
+        _note_oddities(layout, values)
+        values = values.T if is_turned else values
+    _note_dates(file, features[0])
     if orientation is None:
         file.note(
             f"read with features in rows, as {len(samples[0])} samples ({listing(samples[0], 2)}) "
@@ -128,68 +128,74 @@ def read_table(
         annotation_table(file, "sample", *samples),
         annotation_table(file, "feature", *features),
     )
-    return assemble(file, source, values, obs, var)
+    adata = assemble(file, source, values, obs, var)
+    for measure, columns in layout.layers.items():
+        name = storable_name(measure)
+        adata.layers[name], codes = _layer(layout, columns)
+        if codes:
+            layout.record.add("table", measure, "coded", codes)
+    adata.uns["table_layout"] = layout.record.table()
+    return adata
 
 
-def _parse(
-    table: Table,
-    ids: int | None,
-    annotations: Sequence[str] | None,
-    decimal: str | None,
-    missing: Collection[str],
-) -> Cells:
-    header, body = table.header, table.body
-    titles = [annotations] if isinstance(annotations, str) else annotations
-    text_columns = layout.guess_text_columns(table, titles is None, missing)
-    text_columns |= {layout.position(table, title, "annotations") for title in titles or ()}
-    text_columns |= set() if ids is None else {ids}
-    for j in (j for j, title in enumerate(header) if not title and j not in text_columns):
-        if any(body.column(j)):
-            raise body.file.error(
-                f"line {table.header_line} has no name for column {j + 1}, which holds values. "
-                "Name or remove the column, or pass the right `header_line`."
-            )
-        text_columns.add(j)
-    while len(text_columns) < len(header):
-        try:
-            return parse_cells(
-                body, header, text_columns, decimal=decimal, na_values=missing, remedy=_REMEDY
-            )
-        except NotANumberError as error:
-            if not layout.is_text(body.column(error.columns[0]), missing):
-                raise ValueError(*error.args) from None
-            text_columns |= {j for j in error.columns if layout.is_text(body.column(j), missing)}
-    raise body.error(
-        0,
-        f"({listing(body.cells(0), 4)}) begins a table without a column of measurements. Check "
-        "`delimiter` and `annotations`. A table of labels is a `sample_sheet`; letter genotypes go "
-        "from `pandas.read_csv` into an AnnData, and then to `scs.pp.encode_genotypes`.",
-    )
+def _texts(values: Any) -> list[str]:
+    listed = [values] if isinstance(values, str) or not np.iterable(values) else values
+    return [str(value) for value in listed]
 
 
-def _note_numeric_annotations(table: Table, ids: int | None, cells: Cells) -> None:
-    others = {j: texts for j, texts in cells.texts.items() if j != ids}
-    if titles := [table.header[j] for j in others if layout.resembles_measurements(others[j])]:
-        table.body.file.note(
-            f"the column(s) {listing(titles)} hold numbers, but by their title or the text among "
-            "them were taken as annotations. Pass `annotations` to confirm or change that."
-        )
+def _cell_texts(layout: Layout, column: int | None) -> list[str]:
+    if column is None:
+        return [""] * len(layout.table.body)
+    return layout.cells.texts.get(column) or layout.table.body.column(column)
 
 
-def _note_oddities(table: Table, rows: list[str], features: list[str], cells: Cells) -> None:
-    file = table.body.file
-    table.body.note_if_cut_short()
-    suspects = np.flatnonzero(np.isnan(cells.values[:, 0]))
-    empty = suspects[np.isnan(cells.values[suspects]).all(axis=1)]
-    if len(empty) == len(rows):
-        raise table.body.error(0, "begins a table in which every value is missing. Check the file.")
+def _genotypes(layout: Layout, is_turned: bool) -> tuple[NDArray[Any], list[tuple[str, Any]]]:
+    body = layout.table.body
+
+    def locate(sample: int, variant: int) -> str:
+        row, column = (variant, sample) if is_turned else (sample, variant)
+        line = body.line_numbers[row]
+        return f"line {line} of {body.file.path.name} ({layout.column_names[column]!r})"
+
+    calls = np.array([_cell_texts(layout, j) for j in layout.columns], object)
+    return count_alleles(calls if is_turned else calls.T, locate)
+
+
+def _layer(layout: Layout, columns: list[int | None]) -> tuple[NDArray[Any], str]:
+    """Samples × features. Text is coded as numbers, and the second result says how."""
+    cells = layout.cells
+    if not any(j in cells.texts for j in columns):
+        absent = np.full(len(cells.values), np.nan)
+        return np.array(
+            [(absent if j is None else cells.column(j))[layout.rows] for j in columns]
+        ), ""
+    texts = np.array([_cell_texts(layout, j) for j in columns], object)[:, layout.rows]
+    spellings, at = np.unique(texts.astype(str), return_inverse=True)
+    codes = {text: DETECTION_CALLS.get(text.upper(), -2) for text in spellings.tolist()}
+    if -2 in codes.values():
+        codes = {text: code for code, text in enumerate(codes)}
+    values = np.array(list(codes.values()), np.int8 if len(codes) < 128 else np.int32)
+    key = ", ".join(f"{code} = {text!r}" for text, code in codes.items())
+    return values[at].reshape(texts.shape), key
+
+
+def _note_oddities(layout: Layout, values: NDArray[Any]) -> None:
+    body, names = layout.table.body, layout.row_names
+    body.note_if_cut_short()
+    suspects = np.flatnonzero(np.isnan(values[:, 0]))
+    empty = suspects[np.isnan(values[suspects]).all(axis=1)]
+    if len(empty) == len(names):
+        raise body.error(0, "begins a table in which every value is missing. Check the file.")
     if len(empty):
-        file.note(
-            f"{len(empty)} row(s) have no value, the first on line "
-            f"{table.body.line_numbers[empty[0]]} ({rows[empty[0]]!r}). They were kept, as NaN."
+        line = np.array(body.line_numbers)[layout.rows][empty[0]]
+        body.file.note(
+            f"{len(empty)} row(s) have no value, the first on line {line} "
+            f"({listing([names[row] for row in empty], 5)}). They were kept, as NaN."
         )
-    if rows[-1].lower().rstrip(":") in ("total", "totals", "grand total", "sum", "mean", "average"):
-        file.note(f"the last row, {rows[-1]!r}, was read as data. Remove it if it is a summary.")
+    note_undeclared_code(body.file, values)
+
+
+def _note_dates(file: File, features: list[str]) -> None:
     dates = [name for name in features if "-" in name and _DATE.fullmatch(name)]
     if 0 < len(dates) < len(features):
         file.note(

@@ -1,20 +1,22 @@
-"""VCF and BCF, through htslib."""
+"""VCF and BCF.
 
-from collections import deque
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from itertools import islice
-from pathlib import Path
-from typing import Any
+Text is parsed here, since htslib ends the process on some malformed records and refuses a whole
+file for one odd call. It only turns BCF into text.
+"""
+
+from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
 
+from .._annotated.lookup import listing
+from .._matrix import Ints
 from ._annotations import annotation_table, assemble
 from ._docs import reader_docs
-from ._file import File, FilePath, optional_library
+from ._file import File, FilePath
 from ._variants import (
     Region,
     check_genotype_size,
@@ -23,14 +25,11 @@ from ._variants import (
     note_contradictions,
     variant_table,
 )
+from ._vcf_calls import CALLED, MALFORMED, POLYPLOID, UNLISTED, UNREAD_REFERENCE, scan_calls
+from ._vcf_lines import VcfLines
 
-_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
-# In cyvcf2's arrays.
-_UNCALLED, _NO_SUCH_COPY = -1, -2
-_HTSLIB_SILENT, _HTSLIB_DEFAULT = 0, 3
+_N_FIXED = 9
 _BLOCK_CALLS = 2**18
-_LINE_COPIES = 16
-_COPY_AGAIN = "Download or copy it again."
 
 
 @reader_docs
@@ -39,18 +38,21 @@ def read_vcf(
     *,
     samples: Iterable[str] | None = None,
     region: str | int | None = None,
+    dosages: bool = False,
     max_bytes: float | None = None,
 ) -> AnnData:
-    """Read the genotypes of a VCF or BCF file. Needs the `vcf` extra.
+    """Read the genotypes or dosages of a VCF or BCF file. BCF needs the `vcf` extra.
 
     Values count all ALT alleles together. A haploid call is 0 or 2, as in PLINK; a half call is
-    missing; more than two copies are an error. Every record is kept, whatever its FILTER. A region
-    is read through the file's index, if it has one.
+    missing. A record without `GT` gives its dosages. Every record is kept, whatever its FILTER. A
+    region is read through the file's index, if it has one.
 
     Parameters
     ----------
     {path}
     {selection}
+    dosages
+        Prefer the dosages (`DS`, or else `GP`) of imputed data to the calls (`GT`).
     {max_bytes}
 
     Returns
@@ -65,183 +67,112 @@ def read_vcf(
     >>> adata = scs.io.read_vcf("cohort.vcf.gz", region="22:15000000-16000000")  # doctest: +SKIP
     """
     file = File(path, max_bytes)
-    stretch = None if region is None else Region.parse(region)
-    use_index = stretch is not None and _has_index(file)
-    n_records = _check_whole(file, read_through=not use_index)
-    calls = _Calls(file)
-    sites: list[tuple[Any, ...]] = []
-    chroms: dict[str, None] = {}
-    with _opened(file) as (vcf, names):
-        people = choose_samples(file, names, samples)
-        if use_index:
-            chroms = dict.fromkeys(vcf.seqnames)
-        for record in islice(_records(file, vcf, stretch if use_index else None), n_records):
-            chroms[record.CHROM] = None
-            if stretch is None or stretch.holds(record.CHROM, record.POS):
-                check_genotype_size(file, len(people), len(sites) + 1)
-                calls.add(record, people)
-                filters = ";".join(record.FILTERS) or "."
-                alt = ",".join(record.ALT)
-                sites.append((record.ID or ".", record.CHROM, record.POS, alt, record.REF, filters))
-    if not sites:
-        raise no_variants(file, region, chroms)
-    values = calls.counts()
-    ids, on, positions, alts, refs, passed = zip(*sites, strict=True)
+    lines = VcfLines(file, None if region is None else Region.parse(region))
+    n_records = sum(1 for _ in lines.records(sites_only=True))
+    names = [name.decode(errors="replace") for name in lines.header[_N_FIXED:]]
+    if len(repeated := pd.Index(names)[pd.Index(names).duplicated()]):
+        raise file.error(f"the header repeats the sample(s) {listing(repeated, 5)}. Rename them.")
+    people = choose_samples(file, names, samples)
+    if not n_records:
+        raise no_variants(file, region, lines.chroms)
+    check_genotype_size(file, len(people), n_records)
+
+    calls = _Calls(lines, people, n_records, dosages)
+    sites = []
+    for chrom, position, line in lines.records():
+        fields = line.rstrip().split(b"\t", _N_FIXED)
+        if len(fields) <= _N_FIXED or not calls.add(fields):
+            lines.require_width(line)
+        if lines.lacks_last_break:
+            _check_last_record(lines, line, fields)
+        name, ref, alt, _, passed = b"\t".join(fields[2:7]).decode(errors="replace").split("\t")
+        sites.append((name, chrom.decode(errors="replace"), position, alt.strip("."), ref, passed))
+    values = calls.finish()
+    ids, on, positions, alts, refs, filters = zip(*sites, strict=True)
     var = variant_table(
-        file, ids, on, positions, (alts, refs), [("filter", pd.Categorical(passed))]
+        file, ids, on, positions, (alts, refs), [("filter", pd.Categorical(filters))]
     )
     obs = annotation_table(file, "sample", [names[i] for i in people], [])
     return assemble(file, {"format": "vcf"}, values, obs, var)
 
 
+def _check_last_record(lines: VcfLines, line: bytes, fields: list[bytes]) -> None:
+    *others, last = (call.partition(b":")[0] for call in fields[-1].split(b"\t"))
+    if (
+        fields[8].startswith(b"GT")
+        and last != b"."
+        and len(last) < min(map(len, others), default=1)
+    ):
+        raise lines.error(line, f"ends in the incomplete call {last.decode(errors='replace')!r}.")
+    lines.file.note("the last line has no line break. Check that the file is not truncated.")
+
+
+@lru_cache(maxsize=64)
+def _places(format: bytes, dosages: bool) -> tuple[Ints, bytes]:
+    """The argument `fields` of `scan_calls`, and the field that gives the values."""
+    keys = format.split(b":")
+    preferred = (b"DS", b"GP", b"GT") if dosages else (b"GT", b"DS", b"GP")
+    source = next((key for key in preferred if key in keys), b"")
+    read = {source, b"DP"} if source == b"GT" else {source}
+    order = (b"GT", b"DS", b"GP", b"DP")
+    return np.array([keys.index(k) if k in read and k in keys else -1 for k in order]), source
+
+
 class _Calls:
-    """Gathers records, and counts their alleles many at a time."""
+    """Fills the matrix a block of records at a time, and counts what is odd."""
 
-    def __init__(self, file: File) -> None:
-        self.file = file
-        self.blocks: list[NDArray[np.int8]] = []
-        self.pending: list[tuple[NDArray[np.int16], int, str]] = []
-        self.without_genotypes: list[str] = []
-        self.n_wrong, self.first_wrong = 0, ""
+    def __init__(self, lines: VcfLines, people: Ints, n_records: int, dosages: bool) -> None:
+        self.file, self.dosages = lines.file, dosages
+        self.slots = np.full(len(lines.header) - _N_FIXED, -1)
+        self.slots[people] = np.arange(len(people))
+        self.values = np.empty((len(people), n_records), np.float32)
+        height = min(n_records, max(16, _BLOCK_CALLS // len(people)))
+        self.block = np.empty((height, len(people)), np.float32)
+        self.tallies = np.zeros((n_records, CALLED + 1), np.int32)
+        self.sources: list[bytes] = []
+        self.places: list[bytes] = []
 
-    def add(self, record: Any, people: NDArray[Any]) -> None:
-        where = f"{record.CHROM}:{record.POS}"
-        pairs = np.full((len(people), 2), _NO_SUCH_COPY, np.int16)
-        if "GT" in record.FORMAT[1:]:  # htslib ends the process if no sample then has it
-            raise self.file.error(
-                f"the variant at {where} does not have GT first in its FORMAT, as VCF requires. "
-                "Correct the file."
-            )
-        if "GT" in record.FORMAT:
-            alleles = record.genotype.array()[people, :-1]  # the last column is the phasing
-            if alleles.shape[1] > 2 and (alleles[:, 2:] != _NO_SUCH_COPY).any():
-                raise self.file.error(
-                    f"the variant at {where} has a call of more than two alleles, and only haploid "
-                    "and diploid calls are read. Leave it out with `region` or `samples`."
-                )
-            pairs[:, : alleles.shape[1]] = alleles[:, :2]
-        else:
-            self.without_genotypes.append(where)
-        self.pending.append((pairs, len(record.ALT), where))
-        if len(self.pending) * len(people) > _BLOCK_CALLS:
-            self._count_pending()
+    def add(self, fields: list[bytes]) -> bool:
+        """False if the record has too few or too many samples."""
+        record = len(self.sources)
+        row = record % len(self.block)
+        places, source = _places(fields[8], self.dosages)
+        text = np.frombuffer(fields[_N_FIXED] + b"\t", np.uint8)
+        n_alts = 0 if fields[4] == b"." else fields[4].count(b",") + 1
+        found = scan_calls(text, places, n_alts, self.slots, self.block[row], self.tallies[record])
+        self.sources.append(source)
+        self.places.append(b":".join(fields[:2]))
+        if row + 1 == len(self.block) or record + 1 == len(self.tallies):
+            self.values[:, record - row : record + 1] = self.block[: row + 1].T
+        return found == len(self.slots)
 
-    def _count_pending(self) -> None:
-        pairs, n_alts, places = zip(*self.pending, strict=True)
-        first, second = np.moveaxis(np.array(pairs), 2, 0)
-        second = np.where(second == _NO_SUCH_COPY, first, second)
-        wrong = np.maximum(first, second) > np.array(n_alts)[:, None]
-        if wrong.any() and not self.n_wrong:
-            self.first_wrong = f"at {places[wrong.any(axis=1).argmax()]}"
-        self.n_wrong += int(wrong.sum())
-        counts = (first > 0).astype(np.int8) + (second > 0)
-        counts[wrong | (np.minimum(first, second) < 0)] = _UNCALLED
-        self.blocks.append(counts)
-        self.pending = []
+    def finish(self) -> NDArray[np.float32]:
+        counts, values = self.tallies.sum(axis=0), self.values
 
-    def counts(self) -> NDArray[np.float32]:
-        if self.pending:
-            self._count_pending()
-        note_contradictions(self.file, self.n_wrong, self.first_wrong)
-        if self.without_genotypes:
-            self.file.note(
-                f"{len(self.without_genotypes)} variant(s) have no GT field and are all NaN. The "
-                f"first is at {self.without_genotypes[0]}."
-            )
-        counts = np.concatenate(self.blocks).T
-        values = counts.astype(np.float32, order="C")
-        values[counts == _UNCALLED] = np.nan
+        def first(marked: NDArray[np.generic]) -> str:
+            return f"at {self.places[np.flatnonzero(marked)[0]].decode(errors='replace')}"
+
+        def note(marked: NDArray[np.generic], text: str) -> None:
+            if marked.any():
+                self.file.note(f"{marked.sum()} {text}. The first is {first(marked)}.")
+
+        if counts[UNLISTED]:
+            note_contradictions(self.file, counts[UNLISTED], first(self.tallies[:, UNLISTED]))
+        note(self.tallies[:, MALFORMED], "call(s) or dosage(s) are malformed, and were set to NaN")
+        if counts[POLYPLOID]:
+            is_usual = counts[POLYPLOID] > counts[CALLED]
+            values[values < 0] = -1 - values[values < 0] if is_usual else np.nan
+            fate = "scaled to lie between 0 and 2" if is_usual else "set to NaN"
+            note(self.tallies[:, POLYPLOID], f"call(s) have more than two alleles, and were {fate}")
+        note(
+            self.tallies[:, UNREAD_REFERENCE],
+            "call(s) are 0/0 at depth 0, which some callers write for a missing call. They were "
+            "read as 0; `bcftools +setGT -- -t q -n . -i FMT/DP=0` makes them missing",
+        )
+        sources = np.array(self.sources)
+        note(sources == b"", "variant(s) have no GT, DS or GP field, and are all NaN")
+        if self.dosages:
+            note(sources == b"GT", "variant(s) have no dosages, so their calls were read")
+        elif (sources == b"GT").any():
+            note(np.isin(sources, [b"DS", b"GP"]), "variant(s) have no GT, so dosages were read")
         return values
-
-
-def _has_index(file: File) -> bool:
-    """One that is not stale, and that cyvcf2, which tells BCF by its name, will look for."""
-    indexes = (Path(f"{file.path}{suffix}") for suffix in (".tbi", ".csi"))
-    return file.head(3).startswith(b"BCF") == (file.path.suffix == ".bcf") and any(
-        index.is_file() and index.stat().st_mtime >= file.path.stat().st_mtime for index in indexes
-    )
-
-
-def _check_whole(file: File, read_through: bool) -> int | None:
-    """htslib passes over some truncations. Returns the number of records, if they were counted."""
-    start = file.head(16)
-    if not start.startswith((b"##fileformat=VCF", b"BCF\x02")):
-        raise file.error(
-            "a VCF file is UTF-8 without a byte-order mark and begins `##fileformat=VCF`, and this "
-            "does not. Use the file as its program wrote it."
-        )
-    with file.path.open("rb") as stream:
-        is_bgzf = file.is_gzipped and stream.read(14)[12:] == b"BC"
-        stream.seek(max(0, file.path.stat().st_size - len(_BGZF_END)))
-        end = stream.read()
-    if is_bgzf and end != _BGZF_END:
-        raise file.error(f"the file lacks its end marker, so it is truncated. {_COPY_AGAIN}")
-    if read_through and start.startswith(b"BCF"):
-        deque(file.pieces(held=False), maxlen=0)
-    elif read_through:
-        return _count_records(file)
-    return None
-
-
-def _count_records(file: File) -> int:
-    """htslib ignores surplus samples, and takes a stray line for a record that crashes cyvcf2."""
-    number, header_line, last_line, n_tabs, rest = 0, 0, 0, 0, b""
-    for piece in file.pieces(held=False):
-        *lines, rest = (rest + piece).split(b"\n")
-        file.check_size(len(rest) * _LINE_COPIES, "one line")
-        for line in map(bytes.rstrip, lines):
-            number += 1
-            if not header_line and line.startswith(b"#CHROM"):
-                header_line, last_line, n_tabs = number, number, line.count(b"\t")
-            elif header_line and line:
-                last_line += 1
-                found = line.count(b"\t") + 1 if last_line == number else 0
-                if found != n_tabs + 1:
-                    raise file.error(
-                        f"line {last_line} has {found} field(s) where the header has {n_tabs + 1}. "
-                        "Correct or remove it."
-                    )
-    if rest:
-        raise file.error(
-            f"line {number + 1} has no line break after it, so the file is truncated. {_COPY_AGAIN}"
-        )
-    return last_line - header_line
-
-
-@contextmanager
-def _opened(file: File) -> Iterator[tuple[Any, list[str]]]:
-    cyvcf2 = optional_library("cyvcf2", "vcf", "VCF and BCF files")
-    # htslib would print a line for every contig and tag that the header does not declare.
-    cyvcf2.cyvcf2.set_htslib_log_level(_HTSLIB_SILENT)
-    try:
-        try:
-            vcf = cyvcf2.VCF(str(file.path.resolve()))
-            names = list(vcf.samples)
-        except Exception as error:  # cyvcf2 raises nothing more specific
-            raise file.error(
-                "the header cannot be read. It may be truncated, repeat a sample's name, lack "
-                "tabs or not be UTF-8; `bcftools view` tells which."
-            ) from error
-        try:
-            yield vcf, names
-        finally:
-            vcf.close()
-    finally:
-        cyvcf2.cyvcf2.set_htslib_log_level(_HTSLIB_DEFAULT)
-
-
-def _records(file: File, vcf: Any, indexed: Region | None) -> Iterator[Any]:
-    queries = [vcf]
-    if indexed is not None:
-        stretch = f":{indexed.start}-{indexed.end}" if indexed.end < np.inf else ""
-        queries = [vcf(chrom + stretch) for chrom in vcf.seqnames if indexed.is_on(chrom)]
-    record = None
-    try:
-        for query in queries:
-            for record in query:
-                yield record
-    except Exception as error:
-        where = "the header" if record is None else f"{record.CHROM}:{record.POS}"
-        raise file.error(
-            f"the record after {where} is truncated or malformed; `bcftools view` tells how."
-        ) from error

@@ -1,0 +1,236 @@
+"""Finding the rows or columns of numbers that are no samples, or no features."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..._matrix import Floats, Ints
+from . import titles
+from .evidence import Peers, Sign, is_whole, magnitudes, summary_of
+from .titles import Meaning
+
+_EDGE, _ALL_EXAMINED, _LONGEST_RUN = 4, 40, 3
+_SCREENED_POSITIONS, _EXAMINED_POSITIONS = 8, 200
+_SAMPLE_PEERS, _FEATURE_PEERS = 24, 150
+_ALL_TITLES_READ = 300
+
+
+def _evenly(count: int, most: int) -> Ints:
+    return np.linspace(0, count - 1, min(count, most)).astype(int)
+
+
+def find_intruders(
+    values: Floats,
+    names: Sequence[str],
+    are_samples: bool,
+    are_columns: bool,
+    skipped: Collection[int],
+) -> dict[int, Sign]:
+    """Among the lines of `values`, at the positions other than `skipped`."""
+    positions = _evenly(values.shape[1], _EXAMINED_POSITIONS)
+    positions = positions[~np.isin(positions, list(skipped))]
+    if not len(positions):
+        return {}
+    with np.errstate(all="ignore"):  # infinite values
+        return _Inquiry(values, names, are_samples, are_columns, positions).run()
+
+
+def certain_meanings(names: Sequence[str]) -> dict[int, Meaning]:
+    """The lines that their titles alone show to be summaries or weights."""
+    meanings = _meanings(names, are_samples=False, are_columns=False)
+    return {i: one for i, one in meanings.items() if one.is_certain and not one.is_whole}
+
+
+def _meanings(names: Sequence[str], are_samples: bool, are_columns: bool) -> dict[int, Meaning]:
+    read = set(range(len(names))) if len(names) <= _ALL_TITLES_READ else set()
+    if not read:
+        read = {*range(30), *range(len(names) - 30, len(names))}
+        if are_columns:
+            read |= {
+                i for i, name in enumerate(names) if not name[-1:].isdigit() and name[1:].islower()
+            }
+        elif "\n__" in "\n".join(names):  # sorting moves them among the genes
+            read |= {i for i, name in enumerate(names) if name.startswith("__")}
+    meanings = {i: titles.meaning(names[i], may_be_gene=not are_samples) for i in sorted(read)}
+    return {i: meaning for i, meaning in meanings.items() if meaning}
+
+
+class _Inquiry:
+    def __init__(
+        self,
+        values: Floats,
+        names: Sequence[str],
+        are_samples: bool,
+        are_columns: bool,
+        positions: Ints,
+    ) -> None:
+        self.values, self.names, self.positions = values, names, positions
+        self.are_samples, self.are_columns = are_samples, are_columns
+        self.strip = values[:, positions[_evenly(len(positions), _SCREENED_POSITIONS)]]
+        self.series = titles.Series(names)
+        self.meanings = _meanings(names, are_samples, are_columns)
+        self.signs: dict[int, Sign] = {}
+        self._drop_idle_meanings()
+
+    def run(self) -> dict[int, Sign]:
+        if len(self.meanings) == len(self.names):
+            # Statistics alone may be what the user means to cluster.
+            certain = {i: one for i, one in self.meanings.items() if one.is_certain}
+            return {i: Sign(f"its title suggests {one.what}", False) for i, one in certain.items()}
+        self._choose_peers(self.meanings)
+        for line, meaning in self.meanings.items():
+            if sign := self._by_title(line, meaning):
+                self.signs[line] = sign
+        suspects = self._suspects()
+        for _ in range(2):  # one intruder can hide another
+            found = dict(self.signs)
+            self._choose_peers({*found, *(suspects if len(self.names) > _ALL_EXAMINED else ())})
+            for line in suspects:
+                if line not in found and (sign := self._by_values(line)):
+                    self.signs[line] = sign
+            if len(found) == len(self.signs):
+                break
+        if sum(sign.is_clear for sign in self.signs.values()) == len(self.names):
+            return {line: replace(sign, is_clear=False) for line, sign in self.signs.items()}
+        return dict(sorted(self.signs.items()))
+
+    def _drop_idle_meanings(self) -> None:
+        """B is a statistic beside a p-value, unless there is a sample A."""
+        has_statistics = titles.STATISTIC in self.meanings.values()
+        has_letters = any(
+            len(name) == 1 and name.isalpha() and i not in self.meanings
+            for i, name in enumerate(self.names[:_ALL_TITLES_READ])
+        )
+        for line, meaning in list(self.meanings.items()):
+            values = self._line(line)
+            if (meaning is titles.LETTER and (has_letters or not has_statistics)) or (
+                meaning.is_whole and not (is_whole(values) | np.isnan(values)).all()
+            ):
+                del self.meanings[line]
+
+    def _line(self, line: int) -> Floats:
+        return self.values[line, self.positions]
+
+    def _is_at_edge(self, line: int) -> bool:
+        set_aside = np.array(list(self.signs), int)
+        before, after = line - (set_aside < line).sum(), len(self.names) - 1 - line
+        return min(before, after - (set_aside > line).sum()) < _EDGE
+
+    def _choose_peers(self, excluded: Collection[int]) -> None:
+        most = _SAMPLE_PEERS if self.are_samples else _FEATURE_PEERS
+        lines = [i for i in _evenly(len(self.names), most + len(excluded)) if i not in excluded]
+        in_series = [i for i in lines if self.names[i] in self.series]
+        self.chosen = np.array(in_series if 2 * len(in_series) >= len(lines) else lines, int)
+        self.shared = Peers(self.values[np.ix_(self.chosen, self.positions)], self.positions)
+
+    def _peers(self, line: int) -> Peers | None:
+        others = self.chosen != line
+        if not others.any():
+            return None
+        # Among many samples, the medians that describe them hardly depend on one.
+        is_many = self.are_samples and len(self.chosen) > _SAMPLE_PEERS / 2
+        if others.all() or (is_many and not self._is_extreme(line)):
+            return self.shared
+        return Peers(self.shared.lines[others], self.positions)
+
+    def _is_extreme(self, line: int) -> bool:
+        sizes = np.nan_to_num(magnitudes(self.shared.lines))
+        return line in self.chosen[[sizes.argmin(), sizes.argmax()]]
+
+    def _suspects(self) -> list[int]:
+        """The lines worth a closer look: at the edges, or extreme in a few positions."""
+        count = len(self.names)
+        near = range(count)
+        if count > _ALL_EXAMINED:
+            reach = _EDGE + len(self.signs)
+            near = [i for i in (*range(reach), *range(count - reach, count)) if 0 <= i < count]
+        suspects = {i for i in near if self.names[i] not in self.series}
+        whole = np.flatnonzero(is_whole(self.strip).all(axis=1))
+        if len(whole) <= _FEATURE_PEERS / 15:
+            suspects.update(whole.tolist())
+        if self.are_samples:
+            sizes = np.nan_to_num(np.abs(self.strip)).sum(axis=1)
+            usual = np.median(sizes)
+            extremes = {int(sizes.argmin()), int(sizes.argmax())}
+            suspects |= {i for i in extremes if not usual / 4 < sizes[i] < usual * 4}
+        if count > _ALL_EXAMINED and (self.are_columns or self.are_samples or count < 1000):
+            suspects.update(self._odd_names())
+        return sorted(suspects | set(self.meanings))
+
+    def _odd_names(self) -> list[int]:
+        """The few names that break a series."""
+        starts = tuple(
+            {text.partition("0")[0] for text in self.series.stems} | self.series.prefixes
+        )
+        odd = [i for i, name in enumerate(self.names) if not name.startswith(starts)]
+        return odd if len(odd) <= min(_ALL_EXAMINED, len(self.names) / 4) else []
+
+    def _by_title(self, line: int, meaning: Meaning) -> Sign | None:
+        reason = f"its title suggests {meaning.what}"
+        if meaning.is_certain or self._is_in_company(line):
+            return Sign(reason, True)
+        if meaning is titles.SUMMARY and (sign := self._summary(line, is_titled=True)):
+            return sign
+        values, peers = self._line(line), self._peers(line)
+        if peers is None or (self.names[line] in self.series and meaning is not titles.PLACE):
+            return None
+        is_code = meaning is titles.CODE and Peers.is_code(values) and not self.are_samples
+        if is_code or not peers.resembles(values, self.are_samples):
+            # Among features, "total protein" or "cell type" may well be a measurement.
+            is_clear = self.are_samples or self._is_at_edge(line) or self.are_columns
+            return Sign(f"{reason}, and its values agree", is_clear)
+        return None
+
+    def _is_in_company(self, line: int) -> bool:
+        """Whether the line is in an unbroken run of titles, one of which is certain."""
+        for step in (-1, 1):
+            other = line + step
+            while other in self.meanings:
+                if self.meanings[other].is_certain:
+                    return True
+                other += step
+        return False
+
+    def _by_values(self, line: int) -> Sign | None:
+        values, peers = self._line(line), self._peers(line)
+        is_in_series = self.names[line] in self.series
+        if peers is None or np.isnan(values).all() or (is_in_series and not self.are_samples):
+            return None
+        if not is_in_series and (sign := self._summary(line, is_titled=False)):
+            return sign
+        if not self.are_samples:
+            is_series = all(self.names[i] in self.series for i in self.chosen[:10] if i != line)
+            return peers.sign_among_features(values, is_series or self._is_at_edge(line))
+        sign = peers.sign_among_samples(values)
+        if sign and is_in_series:
+            return replace(sign, is_clear=False) if sign.is_clear else None
+        return sign
+
+    def _summary(self, line: int, is_titled: bool) -> Sign | None:
+        """Summaries come alone, or in a short run at an edge."""
+        count = len(self.names)
+        runs = [range(count - n, count) for n in range(1, _LONGEST_RUN + 1)]
+        runs += [range(n) for n in range(1, _LONGEST_RUN + 1)]
+        known = {*self.signs, *self.meanings}
+        total = np.nansum(self.strip, axis=0) if count > 2 else None
+        for run in [(line,), *(run for run in runs if line in run and len(run) > 1)]:
+            left_out = [i for i in known.union(run) if 0 <= i < count]
+            if total is None or count - len(left_out) < 2:
+                continue
+            rest = total - np.nansum(self.strip[left_out], axis=0)
+            own, mean = self.strip[line], rest / (count - len(left_out))
+            is_near = [np.isclose(own, one, 0.25, 1)[~np.isnan(own)].all() for one in (rest, mean)]
+            if not is_titled and not any(is_near):
+                continue
+            name = summary_of(own, np.delete(self.strip, left_out, axis=0), rest, is_titled)
+            # In a table that rises evenly, the middle line is the mean of the others.
+            if name and (name == "sum" or is_titled or self._is_outermost(line)):
+                return Sign(f"it is a summary, the {name} of the others", True)
+        return None
+
+    def _is_outermost(self, line: int) -> bool:
+        count = len(self.names)
+        return min(line, count - 1 - line) < min(_LONGEST_RUN, (count - 1) // 2) or all(
+            i in self.signs for i in range(line + 1, count)
+        )
