@@ -29,7 +29,7 @@ INTRUDERS: dict[str, Maker] = {
     "class code": lambda rng, lines: rng.integers(1, 4, lines.shape[1]),
     "weight": lambda rng, lines: np.ones(lines.shape[1]),
     "total": lambda rng, lines: np.nansum(lines, axis=0).round(4),
-    "mean": lambda rng, lines: np.nanmean(lines, axis=0).round(4),
+    "mean": lambda rng, lines: pd.DataFrame(lines).mean().round(4).to_numpy(),
 }
 
 
@@ -54,7 +54,8 @@ def excerpt(path: Path, rng: np.random.Generator, n_samples: int, n_genes: int) 
     )
     values = values[rows][:, columns]
     values = (values.toarray() if sparse.issparse(values) else values).astype(float).round(4)
-    return pd.DataFrame(values, random_names(rng, len(rows)), random_names(rng, len(columns)))
+    table = pd.DataFrame(values, random_names(rng, len(rows)), random_names(rng, len(columns)))
+    return table.dropna(axis=1, how="all")
 
 
 def main() -> None:

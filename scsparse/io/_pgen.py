@@ -1,6 +1,7 @@
 """PLINK 2 file sets, through Pgenlib."""
 
 import os
+import struct
 from collections.abc import Iterable
 from typing import Any
 
@@ -37,11 +38,12 @@ def read_pgen(
     try:
         with file.uncompressed() as plain, pgenlib.PvarReader(os.fsencode(members[1])) as pvar:
             every = range(pvar.get_variant_ct())
+            _check_counts(file, len(names), len(every))
             chroms = [pvar.get_variant_chrom(j).decode() for j in every]
             positions = np.array([pvar.get_variant_pos(j) for j in every], np.int64)
             variants = choose_variants(pvar_file, region, chroms, positions)
             check_genotype_size(file, len(people), len(variants))
-            with pgenlib.PgenReader(os.fsencode(plain), len(names), len(every), pvar=pvar) as pgen:
+            with pgenlib.PgenReader(os.fsencode(plain), len(names), pvar=pvar) as pgen:
                 values = _dosages(pgen, people, variants)
             ids = [pvar.get_variant_id(j).decode() for j in variants]
             alleles = [
@@ -49,9 +51,10 @@ def read_pgen(
                 for j in variants
             ]
     except RuntimeError as error:
+        (cause,) = error.args
         raise file.error(
-            f"Pgenlib cannot read the file set ({str(error).strip()}). One of the three files is "
-            "truncated, or they do not belong together."
+            f"Pgenlib cannot read the file set ({os.fsdecode(cause).strip()}). One of the three "
+            "files is truncated, or they do not belong together."
         ) from None
     counted = [",".join(site[1:]).strip(".") for site in alleles]
     var = variant_table(
@@ -67,6 +70,18 @@ def read_pgen(
     ]
     obs = annotation_table(file, "sample", [names[i] for i in people], columns)
     return assemble(file, {"format": "pgen"}, values, obs, var)
+
+
+def _check_counts(file: File, n_samples: int, n_variants: int) -> None:
+    head = file.head(11)
+    if len(head) == 11 and head[:2] == b"\x6c\x1b" and head[2] > 1:  # mode 1 is a .bed file
+        declared = struct.unpack("<2I", head[3:])[::-1]
+        if declared != (n_samples, n_variants):
+            raise file.error(
+                f"it holds {declared[0]} samples × {declared[1]} variants, but the .psam and .pvar "
+                f"files list {n_samples} × {n_variants}. One is truncated, or they do not belong "
+                "together."
+            )
 
 
 def _sample_columns(psam: File, encoding: str | None) -> dict[str, list[str]]:

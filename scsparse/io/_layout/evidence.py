@@ -48,8 +48,8 @@ def _shares(marked: Bools, among: Bools) -> Floats:
 
 def _ranks(lines: Floats) -> Floats:
     """Centred, and zero where a value is missing."""
-    ranks = pd.DataFrame(lines.T).rank()
-    return np.nan_to_num((ranks - ranks.mean()).to_numpy().T)
+    ranks, known = pd.DataFrame(lines.T).rank().to_numpy().T, ~np.isnan(lines)
+    return np.where(known, ranks - (known.sum(axis=1, keepdims=True) + 1) / 2, 0)
 
 
 def _cosines(first: Floats, second: Floats) -> Floats:
@@ -67,7 +67,7 @@ class Peers:
     def sign_among_samples(self, line: Floats) -> Sign | None:
         """Samples are alike in their distributions, and often in their profiles."""
         values = _observed(line)
-        if sign := self.index(line) or self.whole_among_decimals(line, len(self.lines) * 2 / 3):
+        if sign := self.index(line) or self.whole_among_decimals(line, (len(self.lines) - 1) / 2):
             return sign
         if len(values) >= 5 and np.ptp(values) == 0 and np.median(self._ties) < 0.9:
             return Sign(f"every value is {values[0]:g}", bool(values[0]))
@@ -76,9 +76,11 @@ class Peers:
         distance, gap = self.distance(line), self._scale_gap(line)
         least = max(_LEAST_DISTANCE, _TIMES_USUAL_DISTANCE * self._usual_distance)
         is_apart = len(self.lines) > 1 and distance > max(
-            min(least, _DISJOINT), _RARE_DISTANCE / len(values) ** 0.5
+            min(least, _DISJOINT), _RARE_DISTANCE * ((1 + 1 / len(self.lines)) / len(values)) ** 0.5
         )
-        has_decimals = self._all_whole and (~is_whole(values)).sum() > max(4, len(values) / 2)
+        has_decimals = (~is_whole(values)).sum() > max(4, len(values) / 2) and (
+            self._whole_shares < 1
+        ).sum() <= len(self.lines) / 10
         if self.follows(line):
             return Sign("it holds decimals among whole numbers", False) if has_decimals else None
         if gap > (_OTHER_SCALE if is_apart else 2) and distance > _DISJOINT:
@@ -89,7 +91,7 @@ class Peers:
             return Sign("it holds decimals among whole numbers", is_apart)
         if len(values) >= 10 and is_whole(values).all() and self._rises(line):
             return Sign("its whole numbers rise from first to last", True)
-        if is_apart:
+        if is_apart and self._is_alone(line):
             return Sign("its values are distributed unlike the others", False)
         if self.ignores_profile(line):
             return Sign("it does not follow the profile that the others share", False)
@@ -104,8 +106,10 @@ class Peers:
         if len(values) < 3:
             return None
         if np.ptp(values) == 0:
-            is_odd = stands_out and values[0] != 0 and len(values) > 3 and self._ties.max() < 0.5
-            return Sign(f"every value is {values[0]:g}", values[0] == 1) if is_odd else None
+            is_rare = _shares(self.lines == values[0], self.known).max() ** len(values) < _UNLIKELY
+            is_odd = stands_out and values[0] and len(values) > 3 and is_rare
+            is_clear = values[0] == 1 and not self._all_whole
+            return Sign(f"every value is {values[0]:g}", is_clear) if is_odd else None
         if sign := self.index(line) or self.whole_among_decimals(line, 0):
             return Sign(sign.reason, sign.is_clear and stands_out)
         if len(self.lines) < _FEW_VALUES or not stands_out:
@@ -121,14 +125,19 @@ class Peers:
             return Sign(f"it alone stays between {low:g} and {high:g}", False)
         return None
 
-    def resembles(self, line: Floats, are_samples: bool) -> bool:
-        """Whether the values speak against a title that suggests an annotation."""
+    def resembles(self, line: Floats, are_samples: bool, is_expected: bool) -> bool:
+        """Whether the values speak against a title that suggests an annotation.
+
+        `is_expected` if the line lies where such an annotation would; a few counts cannot.
+        """
         values = _observed(line)
         if not len(values) or not self.known.any():
             return False
         is_all_whole, pool = is_whole(values).all(), self.lines[self.known]
-        if is_all_whole and (len(values) < _FEW_VALUES or is_whole(pool).mean() < 0.5):
+        if is_all_whole and is_whole(pool).mean() < 0.5:
             return False
+        if is_all_whole and len(values) < _FEW_VALUES:
+            return not is_expected and pool.min() / 3 <= np.median(values) <= 3 * pool.max()
         if are_samples and self.follows(line):
             return is_all_whole or not self._all_whole
         chance = (_CHANCE_DISTANCE if len(values) < 20 else _RARE_DISTANCE) / len(values) ** 0.5
@@ -144,10 +153,8 @@ class Peers:
         offsets = _observed(line - self.positions)
         if len(offsets) < (6 if self._all_whole else 3) or np.ptp(offsets) > 0:
             return None
-        steps = np.diff(self.lines, axis=1)
-        is_usual = (steps >= 0).all(axis=1).mean() >= 0.5
         is_index = is_whole(offsets[0]) and (offsets[0] in (0, 1) or len(offsets) >= 6)
-        return Sign("it counts up by one", True) if is_index and not is_usual else None
+        return Sign("it counts up by one", True) if is_index and not self._usually_rise else None
 
     def whole_among_decimals(self, line: Floats, most_whole_peers: float) -> Sign | None:
         if not is_whole(_observed(line)).all():
@@ -176,20 +183,32 @@ class Peers:
 
     def follows(self, line: Floats) -> bool:
         """Whether the line is high and low where the peers agree to be."""
-        agreement, n_values = self._agreement, len(_observed(line))
+        agreement, n_values = np.median(self._agreements), len(_observed(line))
         least = max(0.5 * agreement, min(0.9, 2.5 / n_values**0.5))
         return n_values > 2 and agreement > 0.2 and self._correlation(line) > least
 
     def ignores_profile(self, line: Floats) -> bool:
-        margin = max(0.45, 3.5 / max(1, len(_observed(line))) ** 0.5)
-        return len(self.lines) > 1 and self._correlation(line) < min(0.3, self._agreement - margin)
+        """Whether the line alone does not follow the peers."""
+        if len(self.lines) < 2 or len(_observed(line)) < 20:
+            return False
+        least = self._agreements[~self._is_same(line)].min(initial=1)
+        margin = max(0.45, 3.5 / len(_observed(line)) ** 0.5)
+        return least > 0.5 and self._correlation(line) < min(0.3, least - margin)
+
+    def _is_alone(self, line: Floats) -> bool:
+        """A few samples of another tissue or batch have a distribution in common."""
+        others = self._distributions[~self._is_same(line)]
+        distances = np.abs(others - self._distribution(line[None])).max(axis=1)
+        return bool(distances.min(initial=1) > _LEAST_DISTANCE / 1.5)
+
+    def _is_same(self, line: Floats) -> Bools:
+        return ((self.lines == line) | ~self.known).all(axis=1)
 
     def _correlation(self, line: Floats) -> float:
         return float(_cosines(_ranks(line[None])[0], self._peer_ranks.sum(axis=0)))
 
     def _rises(self, line: Floats) -> bool:
-        is_usual = (np.diff(self.lines, axis=1) >= 0).all(axis=1).mean() >= 0.5
-        return bool((np.diff(_observed(line)) > 0).all() and not is_usual)
+        return bool((np.diff(_observed(line)) > 0).all() and not self._usually_rise)
 
     def _scale_gap(self, line: Floats) -> float:
         """In powers of ten, beyond the range of the peers."""
@@ -223,10 +242,18 @@ class Peers:
         return _ranks(self.lines)
 
     @cached_property
-    def _agreement(self) -> float:
-        """The usual rank correlation of one peer with the rest; a lone peer is taken on trust."""
+    def _agreements(self) -> Floats:
+        """The rank correlation of each peer with the rest; a lone peer is taken on trust."""
         ranks = self._peer_ranks
-        return float(np.median(_cosines(ranks, ranks.sum(axis=0) - ranks))) if len(ranks) > 1 else 1
+        return _cosines(ranks, ranks.sum(axis=0) - ranks) if len(ranks) > 1 else np.ones(1)
+
+    @cached_property
+    def _usually_rise(self) -> bool:
+        return bool((np.diff(self.lines, axis=1) > 0).all(axis=1).mean() >= 0.5)
+
+    @cached_property
+    def _whole_shares(self) -> Floats:
+        return 1 - _shares(~is_whole(self.lines), self.known)
 
     @cached_property
     def _magnitudes(self) -> Floats:
@@ -241,7 +268,7 @@ class Peers:
 
     @cached_property
     def _all_whole(self) -> bool:
-        return bool(np.median(_shares(is_whole(self.lines), self.known)) == 1)
+        return bool(np.median(self._whole_shares) == 1)
 
     @cached_property
     def _beyond_one(self) -> float:

@@ -74,10 +74,19 @@ def _check_header(table: Table) -> None:
             f"{found} where a header is expected. Pass {confirm} if they are names, or "
             "`header_line=False` if the table has no header."
         )
+    if _is_unlike_names(corner, spread(table.body.texts, 20)):
+        return
     if not _are_names([corner] * corner.isdecimal() + numeric, _some_cells(table), 3):
         table.body.file.note(
             f"{found}, which were taken as names. {confirm} confirms that; {_NO_HEADER}."
         )
+
+
+def _is_unlike_names(corner: str, rows: list[str]) -> bool:
+    """Whether a word lacks the digits or the capitals that all the names below it have."""
+    names = [text.partition("\t")[0] for text in rows]
+    traits = (lambda name: any(map(str.isdigit, name)), str.isupper)
+    return len(names) > 2 and any(all(map(has, names)) and not has(corner) for has in traits)
 
 
 def _some_cells(table: Table) -> list[str]:
@@ -141,14 +150,20 @@ def _find_names(table: Table, texts: Collection[int]) -> tuple[int | None, str]:
         return 0, "it is the first column, and is titled as names"
     if titled:
         return titled[0], "its title says so, and the first column holds no names"
+    if is_place and len(set(names)) < len(names):
+        distinct = (j for j in sorted(texts) if len(set(table.body.column(j))) == len(names))
+        if (other := next(distinct, None)) is not None or is_numeric:
+            return other, "the first column holds coordinates that repeat"
     if not all(looks_numeric(name) or name.lower() in MISSING_NUMBER for name in names):
         return 0, "it is the first column, and holds text"
     are_distinct = len(set(names)) == len(names) and all(map(str.isdecimal, names))
-    if are_distinct and _are_names(names, _some_cells(table), 3):
+    series = titles.Series(table.header)
+    breaks_series = title not in series and all(name in series for name in table.header[-3:])
+    if are_distinct and (breaks_series or _are_names(names, _some_cells(table), 3)):
         return 0, "it is the first column, and its whole numbers are unlike the measurements"
     found = f"the first column, {title!r}, holds numbers ({listing(names[:4], 3)})"
     remedy = f"Pass `id_column={title!r}` if they are names, or `id_column=False` if data."
-    if title in titles.Series(table.header):
+    if title in series:
         if table.header_line or are_distinct:
             file.note(f"{found} and is titled like the others, so it was read as data. {remedy}")
         return None, "the first column holds numbers, and is titled like the others"

@@ -1,5 +1,6 @@
 """Finding the rows or columns of numbers that are no samples, or no features."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -12,8 +13,9 @@ from .titles import Meaning
 
 _EDGE, _ALL_EXAMINED, _LONGEST_RUN = 4, 40, 3
 _SCREENED_POSITIONS, _EXAMINED_POSITIONS = 8, 200
+_SCREENED_CELLS = 10_000
 _SAMPLE_PEERS, _FEATURE_PEERS = 24, 150
-_ALL_TITLES_READ = 300
+_ALL_TITLES_READ, _TITLES_AT_EDGE = 200, 20
 
 
 def _evenly(count: int, most: int) -> Ints:
@@ -45,7 +47,7 @@ def certain_meanings(names: Sequence[str]) -> dict[int, Meaning]:
 def _meanings(names: Sequence[str], are_samples: bool, are_columns: bool) -> dict[int, Meaning]:
     read = set(range(len(names))) if len(names) <= _ALL_TITLES_READ else set()
     if not read:
-        read = {*range(30), *range(len(names) - 30, len(names))}
+        read = {*range(_TITLES_AT_EDGE), *range(len(names) - _TITLES_AT_EDGE, len(names))}
         if are_columns:
             read |= {
                 i for i, name in enumerate(names) if not name[-1:].isdigit() and name[1:].islower()
@@ -53,7 +55,12 @@ def _meanings(names: Sequence[str], are_samples: bool, are_columns: bool) -> dic
         elif "\n__" in "\n".join(names):  # sorting moves them among the genes
             read |= {i for i, name in enumerate(names) if name.startswith("__")}
     meanings = {i: titles.meaning(names[i], may_be_gene=not are_samples) for i in sorted(read)}
-    return {i: meaning for i, meaning in meanings.items() if meaning}
+    found = {i: meaning for i, meaning in meanings.items() if meaning}
+    # Names such as entrez_1, entrez_2, … that most lines share are no titles of annotations.
+    stems = Counter(titles.stem(names[i]) for i in found)
+    return {
+        i: one for i, one in found.items() if stems[titles.stem(names[i])] <= max(2, len(read) / 2)
+    }
 
 
 class _Inquiry:
@@ -67,23 +74,28 @@ class _Inquiry:
     ) -> None:
         self.values, self.names, self.positions = values, names, positions
         self.are_samples, self.are_columns = are_samples, are_columns
-        self.strip = values[:, positions[_evenly(len(positions), _SCREENED_POSITIONS)]]
+        n_screened = max(_SCREENED_POSITIONS, _SCREENED_CELLS // len(values))
+        self.strip = values[:, positions[_evenly(len(positions), n_screened)]]
         self.series = titles.Series(names)
         self.meanings = _meanings(names, are_samples, are_columns)
         self.signs: dict[int, Sign] = {}
         self._drop_idle_meanings()
 
     def run(self) -> dict[int, Sign]:
+        doubts = {}
         if len(self.meanings) == len(self.names):
-            # Statistics alone may be what the user means to cluster.
-            certain = {i: one for i, one in self.meanings.items() if one.is_certain}
-            return {i: Sign(f"its title suggests {one.what}", False) for i, one in certain.items()}
-        self._choose_peers(self.meanings)
+            # Then the most common kind, be it fold changes, is what the user means to cluster.
+            common = Counter(reversed(self.meanings.values())).most_common(1)[0][0]
+            for line in [line for line, one in self.meanings.items() if one is common]:
+                if self.meanings.pop(line).is_certain:
+                    doubts[line] = Sign(f"its title suggests {common.what}", False)
+        if self.meanings:
+            self._choose_peers(self.meanings)
         for line, meaning in self.meanings.items():
             if sign := self._by_title(line, meaning):
                 self.signs[line] = sign
         suspects = self._suspects()
-        for _ in range(2):  # one intruder can hide another
+        for _ in range(2 if suspects else 0):  # one intruder can hide another
             found = dict(self.signs)
             self._choose_peers({*found, *(suspects if len(self.names) > _ALL_EXAMINED else ())})
             for line in suspects:
@@ -91,6 +103,7 @@ class _Inquiry:
                     self.signs[line] = sign
             if len(found) == len(self.signs):
                 break
+        self.signs |= doubts
         if sum(sign.is_clear for sign in self.signs.values()) == len(self.names):
             return {line: replace(sign, is_clear=False) for line, sign in self.signs.items()}
         return dict(sorted(self.signs.items()))
@@ -98,13 +111,11 @@ class _Inquiry:
     def _drop_idle_meanings(self) -> None:
         """B is a statistic beside a p-value, unless there is a sample A."""
         has_statistics = titles.STATISTIC in self.meanings.values()
-        has_letters = any(
-            len(name) == 1 and name.isalpha() and i not in self.meanings
-            for i, name in enumerate(self.names[:_ALL_TITLES_READ])
-        )
+        letters = {name for name in self.names[:_ALL_TITLES_READ] if len(name) == 1}
         for line, meaning in list(self.meanings.items()):
             values = self._line(line)
-            if (meaning is titles.LETTER and (has_letters or not has_statistics)) or (
+            is_in_alphabet = chr(ord(self.names[line][0]) - 1) in letters - {"p"}
+            if (meaning is titles.LETTER and (is_in_alphabet or not has_statistics)) or (
                 meaning.is_whole and not (is_whole(values) | np.isnan(values)).all()
             ):
                 del self.meanings[line]
@@ -119,7 +130,9 @@ class _Inquiry:
 
     def _choose_peers(self, excluded: Collection[int]) -> None:
         most = _SAMPLE_PEERS if self.are_samples else _FEATURE_PEERS
-        lines = [i for i in _evenly(len(self.names), most + len(excluded)) if i not in excluded]
+        lines = [
+            i for i in _evenly(len(self.names), most + len(excluded)).tolist() if i not in excluded
+        ]
         in_series = [i for i in lines if self.names[i] in self.series]
         self.chosen = np.array(in_series if 2 * len(in_series) >= len(lines) else lines, int)
         self.shared = Peers(self.values[np.ix_(self.chosen, self.positions)], self.positions)
@@ -173,21 +186,37 @@ class _Inquiry:
         if meaning is titles.SUMMARY and (sign := self._summary(line, is_titled=True)):
             return sign
         values, peers = self._line(line), self._peers(line)
-        if peers is None or (self.names[line] in self.series and meaning is not titles.PLACE):
+        if peers is None:
             return None
+        # MaxQuant puts "Intensity" before "Intensity a", "Intensity b", ….
+        if all(self.names[i].startswith(f"{self.names[line]} ") for i in self.chosen):
+            return Sign("it is titled like the others, but without a name", True)
         is_code = meaning is titles.CODE and Peers.is_code(values) and not self.are_samples
-        if is_code or not peers.resembles(values, self.are_samples):
-            # Among features, "total protein" or "cell type" may well be a measurement.
-            is_clear = self.are_samples or self._is_at_edge(line) or self.are_columns
-            return Sign(f"{reason}, and its values agree", is_clear)
-        return None
+        is_expected = meaning is not titles.SUMMARY and self._is_in_margin(line)
+        if not is_code and peers.resembles(values, self.are_samples, is_expected):
+            return None
+        # A feature such as "total protein" may well be a measurement.
+        is_one_word = " " not in titles.words(self.names[line])
+        is_placed = self.are_columns or self._is_at_edge(line)
+        is_clear = self.are_samples or (is_placed and (is_code or is_one_word))
+        if is_clear:
+            return Sign(f"{reason}, and its values agree", True)
+        sign = peers.sign_among_features(values, is_placed)
+        return sign or (Sign(reason, False) if is_placed or is_one_word else None)
+
+    def _is_in_margin(self, line: int) -> bool:
+        """Whether all the lines between this one and an edge are titled as annotations."""
+        sides = range(line), range(line + 1, len(self.names))
+        return any(all(other in self.meanings for other in side) for side in sides)
 
     def _is_in_company(self, line: int) -> bool:
-        """Whether the line is in an unbroken run of titles, one of which is certain."""
+        """Whether the line, such as `t`, is in an unbroken run of titles with a statistic."""
+        if self.meanings[line] not in (titles.LETTER, titles.QUANTITY):
+            return False
         for step in (-1, 1):
             other = line + step
             while other in self.meanings:
-                if self.meanings[other].is_certain:
+                if self.meanings[other] is titles.STATISTIC:
                     return True
                 other += step
         return False
@@ -197,8 +226,8 @@ class _Inquiry:
         is_in_series = self.names[line] in self.series
         if peers is None or np.isnan(values).all() or (is_in_series and not self.are_samples):
             return None
-        if not is_in_series and (sign := self._summary(line, is_titled=False)):
-            return sign
+        if sign := self._summary(line, is_titled=False):
+            return replace(sign, is_clear=not is_in_series)
         if not self.are_samples:
             is_series = all(self.names[i] in self.series for i in self.chosen[:10] if i != line)
             return peers.sign_among_features(values, is_series or self._is_at_edge(line))

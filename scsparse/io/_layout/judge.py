@@ -1,6 +1,5 @@
 """Which rows and columns of a table are names, annotations and measurements."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -11,18 +10,16 @@ from ..._annotated.lookup import listing
 from ..._matrix import Floats
 from .._annotations import typed, whole_if_possible
 from .._header import Table
-from .._letters import are_calls
 from .._missing import declared_codes
-from .._numbers import Cells, NotANumberError, parse_cells
+from .._numbers import Cells
 from .._rows import Rows, spread
 from .._spelling import is_zero_padded, looks_numeric
 from . import frame, titles
+from .cells import find_calls, parse_table, stray_text_error
 from .evidence import Sign
 from .intruders import certain_meanings, find_intruders
 from .measures import BARE, Measures, find_measures
 from .record import Record, note_signs
-
-_ALLELE_TITLE = re.compile(r"(\D+ )?(alleles?|ref|alt|strand|major|minor)( .*)?|a [12]|snp")
 
 
 @dataclass(frozen=True)
@@ -77,11 +74,14 @@ class _Judge:
         self.ids = frame.choose_names(self.table, wishes.id_column, self.texts, self.record)
         self.signs: dict[int, Sign] = {}
         """About columns of numbers, by their position in the header."""
-        self.unreadable: NotANumberError | None = None
 
     def decide(self) -> Layout:
         self._check_orientation()
-        self.cells = self._parse()
+        listed = self.wishes.annotations or ()
+        self.given = {frame.position(self.table, title, "annotations") for title in listed}
+        self.cells, self.unreadable = parse_table(
+            self.table, self.texts | self.given, self.ids, self.wishes.decimal, self.missing
+        )
         body = self.table.body
         names = (
             [str(row + 1) for row in range(len(body))]
@@ -91,6 +91,7 @@ class _Judge:
         layout = Layout(self.table, self.cells, self.record, names, slice(None))
         self._choose_columns(layout)
         self._report_columns()
+        self._note_long_form(names)
         aside = {} if layout.are_calls else self._choose_rows(layout)
         self._annotate(layout, aside)
         return layout
@@ -113,60 +114,13 @@ class _Judge:
         reason = "`orientation` says so" if given else "it is the default"
         self.record.add("table", "orientation", given or "features_in_rows", reason)
 
-    def _parse(self) -> Cells:
-        """Columns move to the text as it turns up in them."""
-        body, given = self.table.body, self.wishes.annotations
-        self.given = {frame.position(self.table, title, "annotations") for title in given or ()}
-        texts = self.texts | self.given | ({self.ids} if self.ids is not None else set())
-        if self.ids is not None and not self.header[0]:
-            texts.add(0)
-        for j in (j for j, title in enumerate(self.header) if not title and j not in texts):
-            if any(body.column(j)):
-                raise self.file.error(
-                    f"line {self.table.header_line} has no name for column {j + 1}, which holds "
-                    "values. Name or remove the column, or pass the right `header_line`."
-                )
-            texts.add(j)
-        texts |= self._identifier_lists()
-        while True:
-            try:
-                return parse_cells(
-                    body, self.header, texts, decimal=self.wishes.decimal, na_values=self.missing
-                )
-            except NotANumberError as error:
-                texts |= self._explain(error)
-
-    def _identifier_lists(self) -> set[int]:
-        """Identifiers such as 12,345 must not be taken for evidence of a decimal comma."""
-        body = self.table.body
-        return {
-            j
-            for j, title in enumerate(self.header[:30])
-            if titles.meaning(title) is titles.IDENTIFIER and "," in "".join(body.column(j))
-        }
-
-    def _explain(self, error: NotANumberError) -> set[int]:
-        """The columns to read as text. Stray text in the others is an error, raised later."""
-        body = self.table.body
-        columns = body.columns() if len(error.columns) > 20 else None
-        explained = {
-            j
-            for j in error.columns
-            if titles.meaning(self.header[j]) in (titles.IDENTIFIER, titles.STATISTIC)
-            or titles.words(self.header[j]) in ("chr", "chrom", "start", "end", "stage", "grade")
-            or frame.is_text(columns[j] if columns else body.column(j), self.missing)
-        }
-        if not explained:
-            self.unreadable = self.unreadable or error
-        return explained or set(error.columns)
-
     def _choose_columns(self, layout: Layout) -> None:
         free = [j for j in range(len(self.header)) if j != self.ids and j not in self.given]
         measures = self._find_measures(free)
         if measures is not None:
             free = self._use_measures(measures, free)
         numeric = [j for j in free if j not in self.cells.texts]
-        calls = [] if self.unreadable else self._find_calls(free, numeric)
+        calls = [] if self.unreadable else find_calls(self.header, self.cells, free)
         if calls:
             layout.are_calls, chosen = True, calls
             self.record.add("table", "values", "allele counts", "the cells are letter genotypes")
@@ -196,6 +150,9 @@ class _Judge:
             return None if j in self.cells.texts else self.cells.column(j)[::step]
 
         header = {j: self.header[j] for j in free}
+        if self.text_rows and 2 * len(set(header.values())) <= len(header):
+            # As TCGA writes them: a line of samples above a line of measures.
+            header = {j: f"{title} {self.text_rows[0][j]}" for j, title in header.items()}
         return find_measures(self.file, header, values, self.wishes.signal)
 
     def _use_measures(self, measures: Measures, free: list[int]) -> list[int]:
@@ -218,21 +175,6 @@ class _Judge:
         reason = f"it is no sample's {measures.signal!r}"
         self.signs |= {j: Sign(reason, True) for j in others if j not in self.cells.texts}
         return sorted(signal.values())
-
-    def _find_calls(self, free: list[int], numeric: list[int]) -> list[int]:
-        texts = [j for j in free if j in self.cells.texts and self.header[j]]
-        if 2 * len(texts) < len(numeric) or not texts:
-            return []
-        empty = [j for j in numeric if np.isnan(self.cells.column(j)).all()]
-        plain = [j for j in texts + empty if self._may_be_calls(self.header[j])]
-        calls = [j for j in plain if j in empty or are_calls(spread(self.cells.texts[j], 100))]
-        others = [j for j in numeric if j not in empty and not titles.meaning(self.header[j])]
-        n_called = len(set(calls) - set(empty))
-        return sorted(calls) if n_called > 2 * len(others) else []
-
-    def _may_be_calls(self, title: str) -> bool:
-        meaning = titles.meaning(title, may_be_gene=True)
-        return meaning is None and not _ALLELE_TITLE.fullmatch(titles.words(title))
 
     def _judge_columns(
         self, row_names: list[str], numeric: list[int], measures: Measures | None
@@ -270,16 +212,11 @@ class _Judge:
         return {j: Sign("it is empty", is_annotation(self.header[j])) for j in empty}
 
     def _require_measurements(self, chosen: list[int]) -> None:
-        if error := self.unreadable:
-            remedy = "Correct it"
-            if not error.has_other_mark:
-                codes = [*self.wishes.na_values, error.cell]
-                remedy += f", or pass `na_values={codes!r}` if it marks a missing value"
-            if chosen:
-                aside = [*self.given, *error.columns, *self._set_aside()]
-                listed = [self.header[j] for j in sorted(aside)]
-                remedy += f". If the column is no measurement, pass `annotations={listed!r}`"
-            raise ValueError(f"{error.problem} {remedy}.")
+        if self.unreadable:
+            aside = [*self.given, *(j for j, sign in self.signs.items() if sign.is_clear)]
+            raise stray_text_error(
+                self.unreadable, self.header, aside if chosen else None, self.wishes.na_values
+            )
         if not chosen:
             body = self.table.body
             raise body.error(
@@ -288,9 +225,6 @@ class _Judge:
                 "of letter genotypes. Check `delimiter`, `id_column` and `annotations`. A table of "
                 "labels is a `sample_sheet`.",
             )
-
-    def _set_aside(self) -> list[int]:
-        return [j for j, sign in self.signs.items() if sign.is_clear]
 
     def _report_columns(self) -> None:
         if self.wishes.annotations is None:
@@ -303,6 +237,17 @@ class _Judge:
         self.record.add_signs("column", signs)
         if self.wishes.annotations is None:
             note_signs(self.file, "column", signs, are_samples=not self.samples_in_rows)
+
+    def _note_long_form(self, names: list[str]) -> None:
+        for j, cells in self.cells.texts.items():
+            if j == self.ids or not titles.is_corner(self.header[j]):
+                continue
+            n_pairs = len(set(names)) * len(set(cells))
+            if n_pairs == len(names) > len(set(names)) > 1:
+                self.file.note(
+                    f"each name recurs for every {self.header[j]!r}, so the table seems to have a "
+                    "row for each value. Make it wide first, as `pandas.DataFrame.pivot` does."
+                )
 
     def _choose_rows(self, layout: Layout) -> dict[int, str]:
         """Returns the rows of numbers that are set aside, with their names."""

@@ -11,12 +11,12 @@ import numpy as np
 from ..._annotated.lookup import listing
 from ..._matrix import Floats
 from .._file import File
-from .titles import words
+from .titles import meaning, words
 
 Columns: TypeAlias = dict[str, int]
 """The position of one measure for each sample."""
 
-BARE = "value"
+BARE = "main"
 """The measure whose columns are titled by the sample's name alone."""
 
 # In order of preference, as words in lower case.
@@ -27,7 +27,7 @@ _SIGNALS = (
     r"reporter intensity corrected",
     r"(avg|average|mean) signal",
     r"(raw |read |expected |est )?counts?|num ?reads",
-    r"signal|value|expression|(normali[sz]ed |reporter )?(intensity|abundances?)|log r ratio",
+    r"main|signal|value|expression|(normali[sz]ed |reporter )?(intensity|abundances?)|log r ratio",
     r"tpm",
     r"[fr]pkm|cpm|i ?baq|(un)?methylated( signal)?|normali[sz]ed( counts?)?",
 )
@@ -36,6 +36,7 @@ _COMPANION = re.compile(
     r"|bead std ?(err|dev)|(avg )?n ?beads|n ?arrays|array std?ev|(min|max) signal|signal [ab]"
     r"|(razor )?(unique )?peptides|ms ms count|identification type|reporter intensity count"
     r"|(eff |effective )?length|conf (lo|hi)|status|std ?(err|dev)|b allele freq|theta|score"
+    r"|scaled estimate"
 )
 _SEPARATOR = re.compile(r"[ ._:|-]+")
 _MOST_COLUMNS = 20_000
@@ -56,8 +57,8 @@ def find_measures(
 ) -> Measures | None:
     """`values` gives a part of a column, or None if it is text."""
     families = _families(_with_owners(header, values)) if len(header) <= _MOST_COLUMNS else []
-    found = next(filter(None, (_by_title(family, values) for family in families)), None)
-    found = found or next(filter(None, (_by_values(family, values) for family in families)), None)
+    guesses = (guess(family, values) for guess in (_by_title, _by_values) for family in families)
+    found = next((one for one in guesses if one and _fills_table(one, header, values)), None)
     if signal is None:
         return found
     if found and signal in found.columns:
@@ -69,6 +70,21 @@ def find_measures(
         f"`signal` names {signal!r}, and no columns are titled by it and a sample. Measures: "
         f"{listing(found.columns if found else ())}."
     )
+
+
+def _fills_table(
+    measures: Measures, header: dict[int, str], values: Callable[[int], Floats | None]
+) -> bool:
+    """Not so the fold changes and p-values of several contrasts, beside the true samples."""
+    signal = measures.columns[measures.signal]
+    if measures.signal == BARE:
+        return True
+    if _rank(measures.signal) is None and meaning(measures.signal):
+        return False
+    used = {j for columns in measures.columns.values() for j in columns.values()}
+    others = [j for j in header.keys() - used if values(j) is not None and not meaning(header[j])]
+    n_known = sum(map(_is_known, measures.columns))
+    return len(others) < len(signal) or n_known > 2
 
 
 def _rank(measure: str) -> int | None:

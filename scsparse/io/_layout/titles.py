@@ -5,8 +5,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._rows import spread
-
 
 @dataclass(frozen=True)
 class Meaning:
@@ -42,7 +40,7 @@ _MEANINGS = {
     r"|total (reads|counts?)",
     PLACE: r"id|index|idx|row|number|rank|order|chr|chrom|start|end|stop|pos|position|bp|tss"
     r"|strand|locus|coordinate|peptides|description|notes?|comments?|(gene )?(name|symbol)",
-    CODE: r"(\D+ )?(class|label|group|cluster|batch|sex|gender|subtype|type|stage|grade|status"
+    CODE: r"([a-z]+ )?(class|label|group|cluster|batch|sex|gender|subtype|type|stage|grade|status"
     r"|replicate|event|condition|treatment|plate|lane|cohort|phenotype|outcome|code|flag)",
     QUANTITY: r"length|len|width|size|age( \D+)?|time|weight|score|gc|stat|statistic|lr|se|fc|lfc"
     r"|pep|maf|c ?m|dose|bmi|purity|rin|dispersion|intensity|i ?baq|(os|pfs|dfs|survival)( \D+)?",
@@ -52,6 +50,8 @@ _MEANINGS = {
 }
 _MEANING = re.compile("|".join(f"(?P<m{i}>{text})" for i, text in enumerate(_MEANINGS.values())))
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
+_NUMBERED = re.compile(r"[A-Za-z]*[0-9]+")
+_DIGITS = re.compile(r"\d+")
 _NOT_GENES = frozenset({"age", "sex", "bmi", "sum", "avg", "chr", "pos", "end", "id", "idx"})
 
 _SAMPLES = r"(sample|patient|subject|individual|specimen|cell)s? ?(id|name)?|iid"
@@ -61,7 +61,7 @@ _NAMES = (
     r"|\D* (id|name|symbol|accession)s?|entrez\D*|accession|index|uniqid|y?orf|unnamed \d+( \d+)?"
     r"|composite element ref|hybridization ref"
 )
-_SERIES_SHARE, _PREFIX_LENGTH, _SAMPLED_NAMES = 0.15, 3, 100
+_SERIES_SHARE, _PREFIX_LENGTH, _SAMPLED_NAMES = 0.15, 3, 60
 
 
 def words(title: str) -> str:
@@ -72,6 +72,8 @@ def meaning(title: str, *, may_be_gene: bool = False) -> Meaning | None:
     """Among genes, short words such as MAX, GC and MAF mean nothing."""
     if title.startswith("__"):  # htseq-count
         return COUNTER
+    if _NUMBERED.fullmatch(title):
+        return None
     text = words(title)
     match = _MEANING.fullmatch(text)
     if match is None or (may_be_gene and len(text) < 4 and text not in _NOT_GENES | {"fdr"}):
@@ -90,14 +92,14 @@ def is_corner(title: str) -> bool:
 
 
 def stem(name: str) -> str:
-    return re.sub(r"\d+", "0", name)
+    return _DIGITS.sub("0", name)
 
 
 class Series:
     """The patterns that many names share, as in S1, S2, … or TCGA-A1-…, TCGA-B6-…."""
 
     def __init__(self, names: Sequence[str]) -> None:
-        some = spread(list(names), _SAMPLED_NAMES)
+        some = names[:: max(1, len(names) // _SAMPLED_NAMES)]
         stems = Counter(stem(name) for name in some if name)
         prefixes = Counter(name[:_PREFIX_LENGTH] for name in some if len(name) > _PREFIX_LENGTH)
         least = max(2, _SERIES_SHARE * len(some))
