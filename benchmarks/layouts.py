@@ -5,6 +5,7 @@ pattern. It is read as it is, and with one row or column of each kind added unde
 """
 
 import argparse
+import re
 import tempfile
 import warnings
 from collections import Counter
@@ -88,7 +89,7 @@ def main() -> None:
                     found = decisions(added if among == "samples" else added.T, orientation, path)
                     decision, reason = found.get("extra", ("missed", "missed"))
                     outcomes.setdefault((among, kind), Counter())[decision] += 1
-                    catches["".join(c for c in reason if c not in "0123456789.-")] += 1
+                    catches[re.sub(r" -?\d[-+\d.e]*", " …", reason)] += 1
     rows = [
         {"among": among, "intruder": kind}
         | {name: counts[name] for name in ("annotation", "doubtful", "missed")}

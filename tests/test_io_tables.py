@@ -79,6 +79,7 @@ def test_a_code_page_is_assumed_aloud(read):
 @pytest.mark.parametrize("seed", range(30))
 def test_random_tables_come_back_exactly(read, seed, monkeypatch):
     monkeypatch.setattr("scsparse.io._delimited._BLOCK_CHARACTERS", 100)
+    monkeypatch.setattr("scsparse.io._rows._BLOCK_CHARACTERS", 100)
     monkeypatch.setattr("scsparse.io._numbers._BLOCK_CELLS", 20)
     rng = np.random.default_rng(seed)
     n, p = rng.integers(2, 30, size=2)

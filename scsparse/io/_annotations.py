@@ -20,6 +20,7 @@ Columns: TypeAlias = Iterable[tuple[str, Any]]
 """Names, which may repeat, with values."""
 
 _EXACT_INTEGERS = 2**53
+_TURNED_COLUMNS = 256
 
 
 def typed(cells: Sequence[str], decimal: str = ".", *, grouped: bool = False) -> Any:
@@ -109,4 +110,14 @@ def assemble(
     """`source` says how the file was read. The notes on the file are given as warnings."""
     warn(file.notes)
     uns = {"source": {"file": file.path.name, **source}}
-    return AnnData(np.ascontiguousarray(values), obs=obs, var=var, uns=uns)
+    return AnnData(_by_rows(values), obs=obs, var=var, uns=uns)
+
+
+def _by_rows(values: NDArray[Any]) -> NDArray[Any]:
+    """Turning a matrix a block at a time stays within the processor's cache."""
+    if values.strides[1] <= values.strides[0]:
+        return np.ascontiguousarray(values)
+    turned = np.empty(values.shape, values.dtype)
+    for first in range(0, values.shape[1], _TURNED_COLUMNS):
+        turned[:, first : first + _TURNED_COLUMNS] = values[:, first : first + _TURNED_COLUMNS]
+    return turned

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from functools import cache
+from itertools import compress
 from statistics import median_high
 
 from ._file import File
@@ -31,15 +32,15 @@ def split_rows(file: File, text: str, delimiter: str | None, first_line: int = 1
     for block in _blocks(text):
         lines += _with_tabs(block, delimiter).split("\n")
     del text
-    numbers = [number for number, line in enumerate(lines, 1) if line and not line.isspace()]
-    if not numbers:
+    if not lines[-1]:
+        lines.pop()
+    numbers = list(range(first_line, first_line + len(lines)))
+    if not all(lines) or any(map(str.isspace, lines)):
+        is_filled = list(map(str.strip, lines))
+        lines, numbers = list(compress(lines, is_filled)), list(compress(numbers, is_filled))
+    if not lines:
         raise file.error("the file is empty. Export or download it again.")
-    texts = (
-        lines[: len(numbers)] if numbers[-1] == len(numbers) else [lines[n - 1] for n in numbers]
-    )
-    if first_line > 1:
-        numbers = [number + first_line - 1 for number in numbers]
-    return Rows(file, texts, numbers, delimiter, ends_with_newline)
+    return Rows(file, lines, numbers, delimiter, ends_with_newline)
 
 
 def _blocks(text: str) -> Iterator[str]:

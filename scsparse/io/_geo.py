@@ -127,7 +127,7 @@ def _split(file: File, encoding: str | None) -> _Parts:
     is_resaved, delimiter = (not corner[1], corner[2]) if corner else (False, "\t")
     bottom = text.rfind("\n", top, end.start()) + 1 if end else len(text)
     table = split_rows(file, text[top:bottom], delimiter, text.count("\n", 0, top) + 1)
-    lines = _whole_lines(text[: start.start()])
+    lines = _whole_lines(text[: text.rfind("\n", 0, start.start()) + 1])
     return _Parts([(n, _cells(line, delimiter, is_resaved)) for n, line in lines], table)
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from operator import itemgetter
 
 from .._runtime.arguments import check_integer
 from ._delimited import read_rows
@@ -78,6 +79,8 @@ def without_header(table: Table, rows: Rows) -> Table:
 
 def _without_remarks(body: Rows, is_data: Callable[[list[str]], bool]) -> Rows:
     """GEO ends a table with a line that begins with an exclamation mark."""
+    if {"#", "!"}.isdisjoint(map(itemgetter(0), body.texts)):
+        return body
     marked = {row: body.cells(row) for row, text in enumerate(body.texts) if text[0] in "#!"}
     return body.without(
         {

@@ -9,7 +9,7 @@ import pandas as pd
 from .._matrix import Floats, Ints
 from ._rows import Rows
 from ._scan import COMMA, DOUBTFUL_COMMA, DOUBTFUL_POINT, OTHER, POINT, WHOLE, Bytes, scan
-from ._spelling import MISSING_NUMBER, Marks, plain_number
+from ._spelling import MISSING_NUMBER, Marks, looks_numeric, plain_number
 
 _BLOCK_CELLS = 2**16
 
@@ -19,7 +19,7 @@ class NotANumberError(ValueError):
 
     problem: str
     cell: str
-    has_other_mark: bool
+    is_misspelt_number: bool
     columns: list[int]
 
 
@@ -78,7 +78,7 @@ def parse_cells(
         )
         error = NotANumberError(f"{problem} Correct it, or empty the cell if the value is missing.")
         error.problem, error.cell = str(problem), cell[:40]
-        error.has_other_mark = any(plain_number(cell, mark) for mark in ".,")
+        error.is_misspelt_number = looks_numeric(cell) and cell[0] not in "<>≤≥"
         error.columns = numeric[unreadable.any(axis=0)].tolist()
         raise error
     if (thousands := kinds == grouped).any():

@@ -14,6 +14,7 @@ from ._file import File, FilePath
 from ._numbers import parse_cells
 from ._plink import check_dosages, file_set, sample_table
 from ._rows import Rows
+from ._text import beginning
 from ._variants import (
     check_genotype_size,
     choose_samples,
@@ -37,7 +38,7 @@ def read_traw(
 ) -> AnnData:
     """Samples are named FID_IID, as in the header."""
     file = File(path, max_bytes)
-    rows = read_rows(file, encoding, " ")
+    rows = read_rows(file, encoding, "\t" if "\t" in beginning(file, 64) else " ")
     header = rows.cells(0)
     if [title.lstrip("#") for title in header[:6]] != TRAW_HEADER:
         raise rows.error(0, f"must be `{' '.join(TRAW_HEADER)}` and the samples in a .traw file.")

@@ -154,7 +154,8 @@ def _recognise(path: Path) -> str:
         if head.startswith(signature):
             return format
     text = beginning(file)
-    _refuse_annotations(file, text)
+    if any(mark in text for mark in ("^", "!", "#ID")):
+        _refuse_annotations(file, text)
     # A .bed file of text is a table of genomic intervals, as tensorQTL's phenotypes are.
     is_intervals = suffix == ".bed" and "\t" in text and not head.startswith(b"\x6c\x1b")
     if is_intervals and text.partition("\n")[0].replace("\t", "").isprintable():
@@ -183,9 +184,9 @@ def _recognise_text(text: str) -> str | None:
         return "gct"
     if text.lower().startswith("%%matrixmarket"):
         return "mtx"
-    if re.search(r"^(\^dataset\b|!dataset_table_begin)", text, re.I | re.M):
+    if "\n^dataset" in f"\n{text.lower()}" or "!dataset_table_begin" in text:
         return "gds"
-    if is_series_matrix(text):
+    if "!" in text and is_series_matrix(text):
         return "geo"
     if re.match(r"description\taccession\t[^\t\n]+\t[\t\n]", text, re.I):
         return "res"

@@ -4,7 +4,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
+from .._matrix import Ints
 from ._file import File
+from ._scan import count_tabs
+
+_BLOCK_CHARACTERS = 2**17
 
 
 @dataclass(frozen=True)
@@ -73,7 +79,7 @@ class Rows:
     def of_width(self, width: int) -> Self:
         """Without empty cells beyond the width; a row with too few or too many is an error."""
         texts = list(self.texts)
-        for row in [row for row, text in enumerate(texts) if text.count("\t") != width - 1]:
+        for row in np.flatnonzero(_tab_counts(texts) != width - 1).tolist():
             text = texts[row]
             found = text.count("\t") + 1
             if found > width and len(self.cells(row)) <= width:
@@ -89,6 +95,18 @@ class Rows:
                     row, f"({shown!r}) has {found} field(s) where {width} are expected. {cause}"
                 )
         return replace(self, texts=texts)
+
+
+def _tab_counts(texts: list[str]) -> Ints:
+    lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+    if lengths.sum() < _BLOCK_CHARACTERS:
+        return np.array([text.count("\t") for text in texts], np.int64)
+    counts, height = np.empty_like(lengths), max(1, _BLOCK_CHARACTERS // int(lengths.mean()))
+    for first in range(0, len(texts), height):
+        part = slice(first, first + height)
+        text = "".join(texts[part]).encode("ascii", "replace")  # a byte for each character
+        count_tabs(np.frombuffer(text, np.uint8), lengths[part], counts[part])
+    return counts
 
 
 def spread(texts: list[str], about: int) -> list[str]:

@@ -17,6 +17,7 @@ from .._matrix import Ints
 from ._annotations import annotation_table, assemble
 from ._docs import reader_docs
 from ._file import File, FilePath
+from ._text import decode
 from ._variants import (
     Region,
     check_genotype_size,
@@ -69,7 +70,7 @@ def read_vcf(
     file = File(path, max_bytes)
     lines = VcfLines(file, None if region is None else Region.parse(region))
     n_records = sum(1 for _ in lines.records(sites_only=True))
-    names = [name.decode(errors="replace") for name in lines.header[_N_FIXED:]]
+    names = decode(file, b"\t".join(lines.header), None).split("\t")[_N_FIXED:]
     if len(repeated := pd.Index(names)[pd.Index(names).duplicated()]):
         raise file.error(f"the header repeats the sample(s) {listing(repeated, 5)}. Rename them.")
     people = choose_samples(file, names, samples)

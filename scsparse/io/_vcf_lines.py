@@ -78,7 +78,8 @@ class VcfLines:
             if line and not line.startswith(b"#"):
                 break
         raise self.file.error(
-            f"there is no #CHROM line before the records, so the header is truncated. {_COPY_AGAIN}"
+            "no line before the records begins with #CHROM, so the header is truncated or has "
+            f"lost its line breaks. {_COPY_AGAIN}"
         )
 
     def _within_region(

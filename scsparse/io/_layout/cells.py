@@ -70,7 +70,7 @@ def stray_text_error(
 ) -> ValueError:
     """`annotations` is None if no measurement would be left without the columns at fault."""
     remedy = "Correct it"
-    if not error.has_other_mark:
+    if not error.is_misspelt_number:
         remedy += f", or pass `na_values={[*missing, error.cell]!r}` if it marks a missing value"
     if annotations is not None and len(error.columns) == 1:
         listed = [header[j] for j in sorted([*annotations, *error.columns])]
@@ -91,7 +91,9 @@ def find_calls(header: list[str], cells: Cells, columns: list[int]) -> list[int]
     others = [j for j in numeric if j not in empty and not titles.meaning(header[j])]
     if len(calls) <= 2 * len(others):
         return []
-    return sorted([*calls, *(j for j in empty if _may_be_calls(header[j]))])
+    series = titles.Series([header[j] for j in calls])
+    damaged = (j for j in texts if header[j] in series)
+    return sorted({*calls, *damaged, *(j for j in empty if _may_be_calls(header[j]))})
 
 
 def _may_be_calls(title: str) -> bool:

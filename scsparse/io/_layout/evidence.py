@@ -17,7 +17,7 @@ _GRID_POINTS = 40
 # Kolmogorov's distance exceeds these multiples of 1/√n by chance once in 100, and in 10,000.
 _CHANCE_DISTANCE, _RARE_DISTANCE = 1.63, 2.23
 _LEAST_DISTANCE, _TIMES_USUAL_DISTANCE, _DISJOINT = 0.3, 3, 0.85
-_OTHER_SCALE = 1.3  # in powers of ten
+_OTHER_SCALE, _NO_SAMPLE_SCALE = 1.3, 3  # in powers of ten
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Peers:
         has_decimals = (~is_whole(values)).sum() > max(4, len(values) / 2) and (
             self._whole_shares < 1
         ).sum() <= len(self.lines) / 10
-        if self.follows(line):
+        if self.follows(line) and gap < _NO_SAMPLE_SCALE:
             return Sign("it holds decimals among whole numbers", False) if has_decimals else None
         if gap > (_OTHER_SCALE if is_apart else 2) and distance > _DISJOINT:
             return Sign("it is on a wholly different scale", is_apart)
@@ -291,6 +291,7 @@ def summary_of(line: Floats, others: Floats, total: Floats, is_titled: bool) -> 
         slack = 2 * len(others) ** 0.5 if name == "sum" and decimals else 1
         is_equal = np.allclose(values, statistic, 1e-4, slack * rounding)
         # Within a rounding that is coarse beside the values' spread, anything is near the mean.
-        if is_equal and (is_titled or (np.ptp(values) > 0 and 5 * rounding < frame.std().mean())):
+        is_fine = 5 * rounding < frame.std().mean() or np.allclose(values, statistic, 1e-9, 0)
+        if is_equal and (is_titled or (np.ptp(values) > 0 and is_fine)):
             return name
     return None
