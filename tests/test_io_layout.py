@@ -113,6 +113,14 @@ def test_false_features_are_set_aside_or_named(read, kind, seed):
         np.testing.assert_array_equal(adata[:, table.index].X, table.T)
 
 
+def test_codes_among_counts_and_p_values_among_ratios(read):
+    rng = np.random.default_rng(0)
+    counts, ratios = clean("counts", rng, n_samples=6), clean("centred", rng, 20)
+    counts.loc["G0"], counts.loc["arm"] = [1, 2, 1, 1, 0, 2], [1, 1, 1, 2, 2, 2]
+    assert "row(s) 'arm' were read as features" in read(counts)[1]
+    assert "'extra': it lies between 0 and 1" in read(ratios.assign(extra=rng.random(20)))[1]
+
+
 def tool_tables():
     rng = np.random.default_rng(0)
     counts, logs = clean("counts", rng, 30, 4), clean("logs", rng, 30, 4)

@@ -85,8 +85,11 @@ class Peers:
             return Sign("it holds decimals among whole numbers", False) if has_decimals else None
         if gap > (_OTHER_SCALE if is_apart else 2) and distance > _DISJOINT:
             return Sign("it is on a wholly different scale", is_apart)
-        if is_apart and values.min() >= 0 and values.max() <= 1 and self._beyond_one > 0.25:
-            return Sign("it lies between 0 and 1, unlike the others", distance > _DISJOINT)
+        if values.min() >= 0 and values.max() <= 1 and self._beyond_one > 0.25:
+            is_rare = (1 - self._beyond_one) ** len(values) < _VERY_UNLIKELY
+            if is_apart or is_rare:
+                is_clear = is_apart and distance > _DISJOINT
+                return Sign("it lies between 0 and 1, unlike the others", is_clear)
         if has_decimals and len(self.lines) > 1:
             return Sign("it holds decimals among whole numbers", is_apart)
         if len(values) >= 10 and is_whole(values).all() and self._rises(line):
@@ -116,13 +119,21 @@ class Peers:
             return None
         if self._scale_gap(line) > max(_OTHER_SCALE, np.ptp(self._magnitudes)):
             return Sign("it is on a wholly different scale", False)
-        low, high = values.min(), values.max()
+        low, high = float(values.min()), float(values.max())
         is_bounded, is_code = low >= 0 and high <= 1, self.is_code(line)
         inside = (self.lines >= (0 if is_bounded else low)) & (self.lines <= max(high, is_bounded))
         chance = max(_shares(inside, self.known).max(), 1 / len(self.lines)) ** len(values)
         are_alike = self._usual_distance < 1 / len(values) ** 0.5
         if chance < _UNLIKELY and (is_bounded or is_code or are_alike):
             return Sign(f"it alone stays between {low:g} and {high:g}", False)
+        return None
+
+    def codes_among_counts(self, line: Floats) -> Sign | None:
+        """A weakly expressed gene looks the same, so this counts only with an unusual name."""
+        values = _observed(line)
+        is_code = len(values) > 3 and self.is_code(line) and values.min() > 0 and values.max() < 10
+        if is_code and np.median(self._ties) < 0.3:
+            return Sign("its name is unlike the others, and its values are like codes", False)
         return None
 
     def resembles(self, line: Floats, are_samples: bool, is_expected: bool) -> bool:
@@ -133,11 +144,11 @@ class Peers:
         values = _observed(line)
         if not len(values) or not self.known.any():
             return False
-        is_all_whole, pool = is_whole(values).all(), self.lines[self.known]
+        is_all_whole, pool = bool(is_whole(values).all()), self.lines[self.known]
         if is_all_whole and is_whole(pool).mean() < 0.5:
             return False
         if is_all_whole and len(values) < _FEW_VALUES:
-            return not is_expected and pool.min() / 3 <= np.median(values) <= 3 * pool.max()
+            return not is_expected and bool(pool.min() / 3 <= np.median(values) <= 3 * pool.max())
         if are_samples and self.follows(line):
             return is_all_whole or not self._all_whole
         chance = (_CHANCE_DISTANCE if len(values) < 20 else _RARE_DISTANCE) / len(values) ** 0.5
@@ -183,7 +194,7 @@ class Peers:
 
     def follows(self, line: Floats) -> bool:
         """Whether the line is high and low where the peers agree to be."""
-        agreement, n_values = np.median(self._agreements), len(_observed(line))
+        agreement, n_values = float(np.median(self._agreements)), len(_observed(line))
         least = max(0.5 * agreement, min(0.9, 2.5 / n_values**0.5))
         return n_values > 2 and agreement > 0.2 and self._correlation(line) > least
 
@@ -191,7 +202,7 @@ class Peers:
         """Whether the line alone does not follow the peers."""
         if len(self.lines) < 2 or len(_observed(line)) < 20:
             return False
-        least = self._agreements[~self._is_same(line)].min(initial=1)
+        least = float(self._agreements[~self._is_same(line)].min(initial=1))
         margin = max(0.45, 3.5 / len(_observed(line)) ** 0.5)
         return least > 0.5 and self._correlation(line) < min(0.3, least - margin)
 

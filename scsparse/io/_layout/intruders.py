@@ -124,9 +124,9 @@ class _Inquiry:
         return self.values[line, self.positions]
 
     def _is_at_edge(self, line: int) -> bool:
-        set_aside = np.array(list(self.signs), int)
-        before, after = line - (set_aside < line).sum(), len(self.names) - 1 - line
-        return min(before, after - (set_aside > line).sum()) < _EDGE
+        before = line - sum(other < line for other in self.signs)
+        after = len(self.names) - 1 - line - sum(other > line for other in self.signs)
+        return min(before, after) < _EDGE
 
     def _choose_peers(self, excluded: Collection[int]) -> None:
         most = _SAMPLE_PEERS if self.are_samples else _FEATURE_PEERS
@@ -154,7 +154,7 @@ class _Inquiry:
     def _suspects(self) -> list[int]:
         """The lines worth a closer look: at the edges, or extreme in a few positions."""
         count = len(self.names)
-        near = range(count)
+        near: Sequence[int] = range(count)
         if count > _ALL_EXAMINED:
             reach = _EDGE + len(self.signs)
             near = [i for i in (*range(reach), *range(count - reach, count)) if 0 <= i < count]
@@ -230,7 +230,8 @@ class _Inquiry:
             return replace(sign, is_clear=not is_in_series)
         if not self.are_samples:
             is_series = all(self.names[i] in self.series for i in self.chosen[:10] if i != line)
-            return peers.sign_among_features(values, is_series or self._is_at_edge(line))
+            sign = peers.sign_among_features(values, is_series or self._is_at_edge(line))
+            return sign or (peers.codes_among_counts(values) if is_series else None)
         sign = peers.sign_among_samples(values)
         if sign and is_in_series:
             return replace(sign, is_clear=False) if sign.is_clear else None

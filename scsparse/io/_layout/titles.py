@@ -105,6 +105,8 @@ class Series:
         least = max(2, _SERIES_SHARE * len(some))
         self.stems = {text for text, count in stems.items() if count >= least}
         self.prefixes = {text for text, count in prefixes.items() if 2 * count > max(4, len(some))}
+        if 2 * sum(stems[text] for text in self.stems) > len(some):
+            self.prefixes = set()  # gene_count does not belong with gene1, gene2, …
 
     def __contains__(self, name: str) -> bool:
         return stem(name) in self.stems or name[:_PREFIX_LENGTH] in self.prefixes
