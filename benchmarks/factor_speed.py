@@ -12,8 +12,8 @@ from common import external, has_r_package, report, run_r, seconds
 
 import scsparse as scs
 from scsparse._matrix import DenseBlock
-from scsparse._mixture.em import Limits, Mixture, Samples, run_em
-from scsparse._mixture.factor import Factors, FactorStep
+from scsparse._models.mixture.em import Limits, Mixture, Samples, run_em
+from scsparse._models.mixture.factor import Factors, FactorStep
 from scsparse._runtime.threads import single_threaded_blas
 
 PEER = """

@@ -11,10 +11,10 @@ from sklearn.metrics import adjusted_rand_score
 
 import scsparse as scs
 from scsparse._matrix import Matrix, open_source
-from scsparse._mixture.diagonal import Diagonal, Tally, VarianceRule
-from scsparse._mixture.em import Limits, Mixture, Samples, run_em
-from scsparse._mixture.fusion import Fusion
-from scsparse._mixture.penalty import Shrinkage
+from scsparse._models.mixture.diagonal import Diagonal, Tally, VarianceRule
+from scsparse._models.mixture.em import Limits, Mixture, Samples, run_em
+from scsparse._models.mixture.penalties.base import Shrinkage
+from scsparse._models.mixture.penalties.fusion import Fusion
 
 KEY = "penalized_gmm"
 GRID = [0.25, 0.5, 1, 2, 4]

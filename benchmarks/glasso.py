@@ -11,7 +11,7 @@ import anndata
 import numpy as np
 from common import external, has_r_package, report, run_r, seconds
 
-from scsparse._mixture.glasso import graphical_lasso
+from scsparse._models.glasso.solver import graphical_lasso
 from scsparse._runtime.threads import single_threaded_blas
 
 PEER = """

@@ -19,8 +19,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import scsparse as scs
 from scsparse._matrix import Matrix, open_source
-from scsparse._weighted.alternation import State
-from scsparse._weighted.kmeans import StreamedKMeans
+from scsparse._models.weighted.alternation import State
+from scsparse._models.weighted.kmeans import StreamedKMeans
 
 TOOLS = ("sparse_kmeans", "penalized_gmm")
 CLEAR, FAINT = 50, 20  # markers per group

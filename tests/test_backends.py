@@ -15,7 +15,7 @@ from dask.distributed import Client, LocalCluster
 from helpers import assert_same, blobs, fit, truth, with_values
 
 import scsparse as scs
-from scsparse._search import subsample
+from scsparse._selection import subsample
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::UserWarning"),

@@ -12,8 +12,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import scsparse as scs
 from scsparse._matrix import DenseBlock
-from scsparse._mixture.em import Limits, Mixture, Samples, run_em
-from scsparse._mixture.factor import Factors, FactorStep
+from scsparse._models.mixture.em import Limits, Mixture, Samples, run_em
+from scsparse._models.mixture.factor import Factors, FactorStep
 
 KEY = "factor_gmm"
 FIXED = {"n_factors": 2, "lambda_mean": 3.0, "lambda_loading": 10.0}
@@ -38,12 +38,12 @@ def test_the_density_is_the_dense_normal_density(q):
         np.testing.assert_allclose(found.log_densities[0] + found.common, expected, rtol=1e-10)
 
 
-@pytest.mark.parametrize("strengths", [(0, 0), (2, 0), (0, 3), (1, 1), (8, 30)])
+@pytest.mark.parametrize("lambdas", [(0, 0), (2, 0), (0, 3), (1, 1), (8, 30)])
 @pytest.mark.parametrize(("n", "p", "q"), [(80, 8, 1), (20, 60, 3), (30, 30, 0)])
-def test_the_objective_never_falls(n, p, q, strengths):
+def test_the_objective_never_falls(n, p, q, lambdas):
     rng = np.random.default_rng(n)
     block = DenseBlock(rng.normal(size=(n, p)) + rng.normal(size=(n, 2)) @ rng.normal(size=(2, p)))
-    step = FactorStep(*map(float, strengths), block.column_means, np.full(p, 0.05))
+    step = FactorStep(*map(float, lambdas), np.full(p, 0.05))
     first = Mixture(np.full(3, 1 / 3), random_factors(rng, p, q))
     objectives = run_em(Samples(block), step, first, Limits(60, 0)).objectives
     assert np.diff(objectives).min() > -1e-7
@@ -140,6 +140,7 @@ def test_the_chosen_values_give_the_same_model(options):
     searched, again = (scs.datasets.simulate_factor(n_features=30) for _ in range(2))
     fit(KEY, searched, 2, n_folds=2, **options)
     assert searched.uns[KEY]["n_factors"] > 0
+    options = options | {"refit": searched.uns[KEY]["params"]["refit"]}
     fit(KEY, again, 2, **options, **{name: searched.uns[KEY][name] for name in FIXED})
     np.testing.assert_allclose(searched.obsm[f"{KEY}_proba"], again.obsm[f"{KEY}_proba"], atol=1e-6)
 

@@ -7,9 +7,10 @@ import pytest
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from scsparse._mixture import glasso
-from scsparse._mixture.glasso import Precision, graphical_lasso
-from scsparse._mixture.glasso_graph import components, log_determinant
+from scsparse._models.glasso import graph
+from scsparse._models.glasso import solver as glasso
+from scsparse._models.glasso.graph import components, log_determinant
+from scsparse._models.glasso.solver import Precision, graphical_lasso
 
 
 def covariance(n, p, seed=0, uneven=False):
@@ -52,10 +53,10 @@ def test_meets_the_optimality_conditions(n, p, rho, uneven):
 
 
 def test_single_precision_is_as_accurate_as_asked():
-    s = covariance(30, 250)
-    found = graphical_lasso(s, 0.3, tol=1e-5)
+    s = covariance(30, 600)
+    found = graphical_lasso(s, 0.45, tol=1e-5)
     assert any(inverse.values.dtype == np.float32 for inverse in found.inverses)
-    assert violation(found, s, 0.3) < 1e-4
+    assert violation(found, s, 0.45) < 1e-4
     assert_positive_definite(found)
 
 
@@ -119,7 +120,8 @@ def test_follows_a_change_of_units(unit):
 
 
 @pytest.mark.parametrize("density", [0, 0.02, 0.5])
-def test_log_determinant(density):
+def test_log_determinant(density, monkeypatch):
+    monkeypatch.setattr(graph, "_SPARSE_FROM_SIZE", 100)
     rng = np.random.default_rng(0)
     half = np.tril(rng.standard_normal((150, 150)) * (rng.random((150, 150)) < density), -1)
     matrix = half + half.T

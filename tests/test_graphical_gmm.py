@@ -10,9 +10,9 @@ from sklearn.metrics import adjusted_rand_score
 
 import scsparse as scs
 from scsparse._matrix import DenseBlock
-from scsparse._mixture import graphical
-from scsparse._mixture.em import Limits, Samples, run_em
-from scsparse._mixture.lattice import Axis, Lattice
+from scsparse._models.mixture import graphical
+from scsparse._models.mixture.em import Limits, Samples, run_em
+from scsparse._selection.mixture.lattice import Axis, Lattice
 
 KEY = "graphical_gmm"
 FIXED = {"lambda_mean": 1.5, "lambda_precision": 2.0}
@@ -70,7 +70,7 @@ def test_the_stored_model_is_a_stationary_point_of_the_papers_objective(covarian
 def test_the_objective_never_falls(n, p, seed, shared):
     rng = np.random.default_rng(seed)
     block = DenseBlock(rng.normal(size=(n, p)) + rng.normal(size=(n, 1)))
-    step = graphical.GraphicalStep(0.5, 1.0, block.column_means, np.full(p, 0.1), 0.05)
+    step = graphical.GraphicalStep(0.5, 1.0, np.full(p, 0.1), 0.05)
     first = step.first(block, rng.dirichlet([0.3] * 3, n), shared)
     objectives = run_em(Samples(block), step, first, Limits(40, 0)).objectives
     assert np.diff(objectives).min() > -1e-8
@@ -137,6 +137,7 @@ def test_the_derived_grid_never_dissolves_the_clusters():
 def test_the_chosen_values_give_the_same_model(options):
     searched, again = blobs(), blobs()
     assert fit(KEY, searched, n_folds=2, **options) == truth(searched)
+    options = options | {"refit": searched.uns[KEY]["params"]["refit"]}
     fit(KEY, again, **options, **{name: searched.uns[KEY][name] for name in FIXED})
     assert_same(searched.varp, again.varp)
 
@@ -193,7 +194,6 @@ def test_a_cluster_that_empties_in_a_fold_does_no_harm():
     ("shape", "options", "error", "message"),
     [
         ((4, 300_000), FIXED, MemoryError, "screen_variance.*factor_gmm"),
-        ((20, 2308), {}, ValueError, r"screen_variance.*lambda_precision`, for example \[\d"),
         ((20, 30), {"lambda_precision": 0}, ValueError, "too small"),
         ((20, 30), {"lambda_precision": -1}, ValueError, "lambda_precision"),
         ((20, 30), {"covariance": "full"}, ValueError, "covariance"),

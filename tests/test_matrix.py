@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from scsparse._matrix import Matrix, Partial, group_moments, measure, open_source, sources
+from scsparse._matrix import Matrix, Partial, chunks, group_moments, measure, open_source
 from scsparse._runtime.threads import checkpoint, thread_map
 
 KINDS = [np.asarray, scipy.sparse.csr_array, scipy.sparse.csc_matrix]
@@ -12,8 +12,8 @@ KINDS = [np.asarray, scipy.sparse.csr_array, scipy.sparse.csc_matrix]
 
 @pytest.fixture(autouse=True)
 def many_chunks(monkeypatch):
-    monkeypatch.setattr(sources, "_DENSE_VALUES", 1)
-    monkeypatch.setattr(sources, "_SPARSE_VALUES", 1)
+    monkeypatch.setattr(chunks, "_DENSE_VALUES", 1)
+    monkeypatch.setattr(chunks, "_SPARSE_VALUES", 1)
 
 
 @pytest.fixture

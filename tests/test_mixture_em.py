@@ -6,23 +6,23 @@ import scipy.sparse
 from scipy.special import logsumexp
 from scipy.stats import norm
 
-from scsparse._matrix import DenseBlock, Matrix, open_source
-from scsparse._mixture.diagonal import (
+from scsparse._matrix import DenseBlock, Matrix, open_source, some_rows
+from scsparse._matrix.views import Reordered
+from scsparse._models.mixture.diagonal import (
     Diagonal,
     Tallied,
     Unpenalized,
     VarianceRule,
     tally_partition,
-    tie_chances,
 )
-from scsparse._mixture.em import Limits, Mixture, Samples, one_hot, run_em
-from scsparse._mixture.penalized import PENALTIES
-from scsparse._mixture.penalty import Refit, Shrinkage
-from scsparse._mixture.pruning import prune
-from scsparse._mixture.residuals import residual_spectrum
-from scsparse._mixture.starts import agreeing
-from scsparse._mixture.views import Reordered, RowSubset
-from scsparse._search import folds
+from scsparse._models.mixture.em import Limits, Mixture, Samples, one_hot, run_em
+from scsparse._models.mixture.penalties import PENALTIES
+from scsparse._models.mixture.penalties.base import Relaxed, Shrinkage
+from scsparse._models.mixture.pruning import prune
+from scsparse._selection import folds
+from scsparse._selection.evidence import correlation
+from scsparse._selection.mixture.floors import tie_chances
+from scsparse._selection.mixture.known import agreeing
 
 
 def overlapping(seed, n=70, p=8):
@@ -52,7 +52,7 @@ def test_the_penalized_likelihood_never_falls(name, adaptive, shared):
         penalty = PENALTIES[name](tally.targets if adaptive else None, np.ones(8))
         step = Shrinkage(penalty, 10 ** rng.uniform(-2, 0.5), rule)
         fit = run_em(samples, step, rule.unpenalized(tally), Limits(25, 0))
-        refit = Refit(penalty, fit.mixture.components.means, rule)
+        refit = Relaxed(penalty, fit.mixture.components.means, rule)
         for climb in (fit, run_em(samples, refit, fit.mixture, Limits(10, 0))):
             assert np.diff(climb.objectives).min() > -1e-8
 
@@ -79,7 +79,7 @@ def test_e_step_equals_the_normal_densities(n_variances):
 def test_a_tally_stands_in_for_known_samples(shared):
     values, labels = overlapping(1)
     samples, mixture = Samples(DenseBlock(values), labels), random_mixture(8, 1 if shared else 3)
-    tallied = Tallied(samples.rows, labels, tally_partition(samples, labels, 3, shared))
+    tallied = Tallied(samples.rows, labels, tally=tally_partition(samples, labels, 3, shared))
     assert tallied.expect(mixture).log_likelihood == pytest.approx(samples.log_likelihood(mixture))
 
 
@@ -99,8 +99,8 @@ def test_views_equal_the_indexed_matrix(kind):
     values, labels = overlapping(2)
     values[values < 0] = 0
     center, order, kept = values.mean(axis=0), np.array([2, 0, 1, 7, 3, 6, 5, 4]), labels > 0
-    matrix = Matrix(open_source(kind(values), 1), np.arange(8), center, np.ones(8))
-    view, expected = RowSubset(Reordered(matrix, order), kept), (values - center)[kept][:, order]
+    matrix = Matrix(some_rows(open_source(kind(values), 1), kept), np.arange(8), center, np.ones(8))
+    view, expected = Reordered(matrix, order), (values - center)[kept][:, order]
     mixture, known = random_mixture(8, 3), np.resize([0, -1, -1], kept.sum())
     np.testing.assert_allclose(
         Samples(view, known).responsibilities(mixture),
@@ -111,16 +111,15 @@ def test_views_equal_the_indexed_matrix(kind):
     np.testing.assert_allclose(part.to_dense(), expected[[1, 4]][:, [0, 1, 3]])
 
 
-def test_residual_spectrum_tells_correlated_from_independent_features():
+def test_the_largest_eigenvalue_tells_correlated_from_independent_features():
     rng = np.random.default_rng(0)
     labels = np.arange(80) % 2
     values = rng.normal(size=(80, 300)) + 3 * labels[:, None]
-    arguments = (one_hot(labels, 2), np.full(300, 1e-8), 1)
-    assert 0.7 < residual_spectrum(DenseBlock(values), *arguments)[0] < 1.1
+    assert 0.7 < correlation(DenseBlock(values), labels) < 1.1
     values += rng.normal(size=(80, 1))
     residuals = values - np.array([values[labels == k].mean(axis=0) for k in (0, 1)])[labels]
     largest = np.linalg.eigvalsh(np.corrcoef(residuals.T))[-1] / (1 + np.sqrt(300 / 78)) ** 2
-    assert residual_spectrum(DenseBlock(values), *arguments)[0] == pytest.approx(largest, rel=1e-3)
+    assert correlation(DenseBlock(values), labels) == pytest.approx(largest, rel=1e-3)
 
 
 def test_tie_chances_count_equal_pairs():

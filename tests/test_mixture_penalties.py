@@ -4,9 +4,9 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from scsparse._mixture.fusion import Fusion
-from scsparse._mixture.penalized import PENALTIES
-from scsparse._mixture.penalty import mean_ranks
+from scsparse._models.mixture.penalties import PENALTIES
+from scsparse._models.mixture.penalties.base import mean_ranks
+from scsparse._models.mixture.penalties.fusion import Fusion
 
 every_penalty = pytest.mark.parametrize(
     ("name", "adaptive"), list(itertools.product(PENALTIES, [False, True]))
@@ -35,16 +35,16 @@ def papers_penalty(name, means, reference):
 
 
 @every_penalty
-@pytest.mark.parametrize(("n_clusters", "strength"), [(2, 3.0), (4, 1.5), (7, 0.4), (12, 0.2)])
-def test_mean_update_agrees_with_a_convex_solver(name, adaptive, n_clusters, strength):
+@pytest.mark.parametrize(("n_clusters", "lambda_"), [(2, 3.0), (4, 1.5), (7, 0.4), (12, 0.2)])
+def test_mean_update_agrees_with_a_convex_solver(name, adaptive, n_clusters, lambda_):
     penalty, targets, precisions = problem(name, adaptive, n_clusters, seed=0)
     means = cp.Variable(targets.shape)
     term = papers_penalty(name, means, penalty.reference)
     loss = cp.sum(cp.multiply(precisions, cp.square(means - targets))) / 2
-    cp.Problem(cp.Minimize(loss + strength * term)).solve(
+    cp.Problem(cp.Minimize(loss + lambda_ * term)).solve(
         cp.CLARABEL, tol_gap_abs=1e-13, tol_gap_rel=1e-13, tol_feas=1e-13
     )
-    found = penalty.shrink(targets, precisions, strength)
+    found = penalty.shrink(targets, precisions, lambda_)
     np.testing.assert_allclose(found, means.value, atol=1e-6, rtol=0)
     assert penalty.value(means.value) == pytest.approx(term.value)
     nearly_tied = abs(means.value[:, None] - means.value) < 1e-9
@@ -69,11 +69,11 @@ def test_no_small_step_improves_the_update(name, adaptive, n_clusters):
 
 
 @every_penalty
-def test_features_are_dropped_exactly_from_their_dropping_strength_on(name, adaptive):
+def test_features_are_dropped_exactly_from_their_dropping_lambda_on(name, adaptive):
     penalty, targets, precisions = problem(name, adaptive, 5, seed=2)
-    for feature, strength in enumerate(penalty.dropping_strengths(targets, precisions)):
-        assert np.ptp(penalty.shrink(targets, precisions, 1.0001 * strength)[:, feature]) == 0
-        assert np.ptp(penalty.shrink(targets, precisions, 0.02 * strength)[:, feature]) > 0
+    for feature, lambda_ in enumerate(penalty.dropping_lambdas(targets, precisions)):
+        assert np.ptp(penalty.shrink(targets, precisions, 1.0001 * lambda_)[:, feature]) == 0
+        assert np.ptp(penalty.shrink(targets, precisions, 0.02 * lambda_)[:, feature]) > 0
 
 
 def test_relaxed_means_are_the_weighted_averages_of_the_fused_groups():

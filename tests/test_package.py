@@ -16,7 +16,7 @@ from helpers import TOOLS
 import scsparse as scs
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["_runtime", "_matrix", "_search", "_mixture", "_weighted", "_annotated"]
+LAYERS = ["_runtime", "_matrix", "_models", "_selection", "_annotated"]
 MODULES = ["tl", "get", "pl", "pp", "io", "metrics", "datasets"]
 
 
@@ -39,21 +39,20 @@ def test_kernels_work_where_no_cache_can_be_written():
         "def refuse(self): raise PermissionError\n"
         "caching._CacheLocator.ensure_cache_path = refuse\n"
         "import numpy as np\n"
-        "from scsparse._search.kmeans import between_ss_of_sums as kernel\n"
-        "print(kernel(np.array([[1.0], [-1.0]]), np.array([1, 1])), kernel.stats.cache_path)"
+        "from scsparse._models.weighted.weights import _threshold as kernel\n"
+        "print(kernel(np.array([1.0, 2.0]), 5.0), kernel.stats.cache_path)"
     )
-    assert run_python(code).strip() == "[2.] None"
+    assert run_python(code).strip() == "0.0 None"
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_down(layer):
     imported = set()
-    for path in (ROOT / "scsparse" / layer).glob("*.py"):
+    for path in (ROOT / "scsparse" / layer).rglob("*.py"):
+        package = ".".join(path.relative_to(ROOT).parts[:-1])
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom):
-                imported.add(
-                    resolve_name("." * node.level + (node.module or ""), f"scsparse.{layer}")
-                )
+                imported.add(resolve_name("." * node.level + (node.module or ""), package))
             elif isinstance(node, ast.Import):
                 imported.update(alias.name for alias in node.names)
     own = {name.split(".")[1] for name in imported if name.startswith("scsparse.")}

@@ -12,7 +12,7 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 
 import scsparse as scs
-from scsparse._search import subsample
+from scsparse._selection import subsample
 
 KEY = "penalized_gmm"
 CLASSES = np.repeat(["BCR/ABL", "T", "MLL"], [30, 20, 10])
@@ -52,7 +52,7 @@ def joint_log_densities(adata, values):
 def assert_sound(adata):
     for values in (*adata.varm.values(), adata.obsm[f"{KEY}_proba"], adata.var[f"{KEY}_weight"]):
         assert np.isfinite(values).all()
-    assert np.isfinite(adata.uns[KEY]["selection"]["score"]).all()
+    assert np.isfinite(adata.uns[KEY]["selection"].query("chosen")["score"]).all()
     np.testing.assert_allclose(adata.obsm[f"{KEY}_proba"].sum(axis=1), 1)
 
 

@@ -12,9 +12,9 @@ from sklearn.metrics import adjusted_rand_score
 
 import scsparse as scs
 from scsparse._matrix import DenseBlock
-from scsparse._weighted.hierarchy import ThroughFeatures
-from scsparse._weighted.trees import LINKAGES
-from scsparse._weighted.weights import L1Bound
+from scsparse._models.weighted.hierarchy import ThroughFeatures
+from scsparse._models.weighted.trees import LINKAGES
+from scsparse._models.weighted.weights import L1Bound
 
 DATA = Path(__file__).parent / "data"
 METRICS = ["sqeuclidean", "cityblock"]

@@ -9,11 +9,13 @@ from sklearn.metrics import adjusted_rand_score
 
 import scsparse as scs
 from scsparse._matrix import DenseBlock
+from scsparse._models.partitions import adjusted_rand
+from scsparse._models.weighted.alternation import State
+from scsparse._models.weighted.weights import L1Bound
 from scsparse._runtime import workers
 from scsparse._runtime.seeds import child_seed
-from scsparse._search.partitions import adjusted_rand
-from scsparse._search.separation import separation
-from scsparse._weighted.weights import L1Bound
+from scsparse._selection import choices
+from scsparse._selection.ranking import merit
 
 DATA = Path(__file__).parent / "data"
 
@@ -139,12 +141,13 @@ def test_a_second_grouping_is_kept_and_can_be_adopted():
     assert not adata.obs.columns.str.contains("alternative").any()
 
 
-def test_separation_is_wilks_lambda():
+def test_the_merit_of_a_start_uses_wilks_lambda():
     values, labels = blobs(shift=1).X, np.arange(39) % 3
     white = np.linalg.qr(values - values.mean(axis=0))[0]
     residuals = white - np.array([white[labels == k].mean(axis=0) for k in labels])
     expected = -np.linalg.slogdet(residuals.T @ residuals + 1e-3 * np.eye(20))[1] / 2
-    assert separation(white, labels, 3) == pytest.approx(expected)
+    found = merit(State(np.ones(1), labels), L1Bound(1), white)
+    assert found == pytest.approx(choices.SEPARATION * (expected - np.log(3)))
 
 
 def test_adjusted_rand_equals_scikit_learns():

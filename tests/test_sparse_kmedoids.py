@@ -3,7 +3,7 @@ import pytest
 from helpers import blobs, fit
 
 import scsparse as scs
-from scsparse._weighted.weights import L1Bound
+from scsparse._models.weighted.weights import L1Bound
 
 
 @pytest.mark.parametrize("init", ["auto", "published", "label"])

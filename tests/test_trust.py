@@ -4,7 +4,7 @@ from helpers import TOOLS, assert_same, blobs, fit
 from scipy.stats import false_discovery_control
 
 import scsparse as scs
-from scsparse._search.resampling import best_jaccard, false_discovery_rates, stays_with_cluster
+from scsparse._selection.resampling import best_jaccard, false_discovery_rates, stays_with_cluster
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chosen")
 

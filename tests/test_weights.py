@@ -2,7 +2,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from scsparse._weighted.weights import FeatureCount, L1Bound
+from scsparse._models.weighted.weights import FeatureCount, L1Bound
 
 
 @pytest.mark.parametrize("seed", range(24))

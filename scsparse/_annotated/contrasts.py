@@ -6,7 +6,8 @@ import numpy as np
 
 from .._matrix import Bools, Floats, Ints
 from .observed import Observed, can_read, observe
-from .stored import MIXTURE_METHODS, Stored
+from .registry import MIXTURE_METHODS
+from .stored import Stored
 
 LARGE_EFFECT = 0.8
 """Cohen's convention for a large standardized difference."""

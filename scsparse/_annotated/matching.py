@@ -7,9 +7,10 @@ import pandas as pd
 from anndata import AnnData
 
 from .._matrix import Ints
+from .notes import warn
 from .observed import Observed, can_read, member_labels, observe, read_values
-from .run import warn
-from .stored import MIXTURE_METHODS, Stored, find_result
+from .registry import MIXTURE_METHODS
+from .stored import Stored, find_result
 
 _N_WITNESSES = 20
 """The features of largest weight, which stand for the others."""

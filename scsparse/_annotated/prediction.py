@@ -6,13 +6,11 @@ import numpy as np
 from anndata import AnnData
 
 from .._matrix import Bools, Floats, Ints
-from .._mixture.em import Samples
-from .._mixture.views import Reordered
-from .._weighted.distances import assign
+from .._matrix.views import Reordered
 from .lookup import layer_matrix
 from .reading import NewSamples, looks_unlogged, read_named_features
-from .restoring import restore_mixture
-from .stored import MIXTURE_METHODS, Stored
+from .registry import method_class
+from .stored import Stored
 
 # In standard deviations, of the median feature.
 _FAR, _CENTRED, _OFF_CENTRE = 3.0, 0.02, 0.3
@@ -29,27 +27,14 @@ def predict_clusters(
     stored: Stored, adata: AnnData, layer: str | None, n_threads: int
 ) -> Prediction:
     stored.require_clusters()
-    if stored.method in MIXTURE_METHODS:
-        return _most_probable(stored, adata, layer, n_threads)
-    features = stored.require_features("selected")
-    new = _read(stored, features, adata, layer, n_threads)
-    used = np.flatnonzero(features)[np.argsort(new.positions)]
-    centers = stored.slot("varm", "centers")[used].T - stored.center[used]
-    metric = stored.params.get("metric", "sqeuclidean")
-    (labels,) = assign(new.matrix, [(stored.distance_weights[used], centers)], metric)
-    return Prediction(labels, None, _scale_notes(stored, features, new))
-
-
-def _most_probable(stored: Stored, adata: AnnData, layer: str | None, n_threads: int) -> Prediction:
-    features, mixture = restore_mixture(stored)
-    if features.any():
-        new = _read(stored, features, adata, layer, n_threads)
-        probabilities = Samples(Reordered(new.matrix, new.positions)).responsibilities(mixture)
-        notes = _scale_notes(stored, features, new)
-    else:
+    features, classify = method_class(stored.method).restore(stored)
+    if not features.any():
         n_samples = layer_matrix(adata, layer).shape[0]
-        probabilities, notes = np.tile(mixture.proportions, (n_samples, 1)), []
-    return Prediction(probabilities.argmax(axis=1), probabilities, notes)
+        probabilities = np.tile(stored.info["proportions"], (n_samples, 1))
+        return Prediction(probabilities.argmax(axis=1), probabilities, [])
+    new = _read(stored, features, adata, layer, n_threads)
+    labels, probabilities = classify(Reordered(new.matrix, new.positions))
+    return Prediction(labels, probabilities, _scale_notes(stored, features, new))
 
 
 def _read(

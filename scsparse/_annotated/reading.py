@@ -1,15 +1,15 @@
 """From an AnnData object to a checked matrix."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._matrix import Bools, Floats, Ints, Matrix, Moments, measure, open_source
-from .._matrix.sources import Source
+from .._matrix import Bools, Floats, Ints, Matrix, Moments, measure, open_source, some_rows
+from .._matrix.chunks import Source
 from .lookup import column, layer_matrix, listing
 
 _SAFE_SPREAD = (1e-60, 1e60)
@@ -25,10 +25,16 @@ _UNLOGGED = (
 class Input:
     matrix: Matrix
     """The features in the mask that vary, centred and perhaps scaled: all that a model sees."""
+    training: Matrix
+    """The rows that shape the fit, by which `matrix` is centred and scaled."""
+    fitted: Ints
+    """Their positions in `matrix`."""
+    sample_names: pd.Index
     variances: Floats
-    """Of the columns of `matrix`, divided by n; all positive."""
+    """Of the columns of `training`, divided by n; all positive."""
     mask: Bools
     checksum: str
+    unlogged: bool
     notes: tuple[str, ...]
 
 
@@ -42,14 +48,24 @@ class NewSamples(NamedTuple):
 
 
 def read_input(
-    adata: AnnData, layer: str | None, mask: Bools, scale: bool, n_threads: int
+    adata: AnnData,
+    layer: str | None,
+    mask: Bools,
+    scale: bool,
+    held_out: Bools | None,
+    n_threads: int,
 ) -> Input:
     source = open_source(layer_matrix(adata, layer), n_threads)
     if adata.n_obs < 2:
         raise ValueError("There is one sample, and clustering needs several. Rows are samples.")
     columns = np.flatnonzero(mask)
     moments = finite_moments(adata, source, columns)
-    varies = moments.variance > 0
+    checksum, unlogged = f"{moments.checksum:016x}", looks_unlogged(moments)
+    notes = (_UNLOGGED.format(moments.maximum),) if unlogged else ()
+    kept = np.ones(adata.n_obs, bool) if held_out is None else ~held_out
+    if not kept.all():
+        moments = measure(some_rows(source, kept), columns)
+    varies, n = moments.variance > 0, moments.n_rows
     if not varies.any():
         raise ValueError(
             "Every feature is constant, so there is only 1 distinct sample and nothing to cluster. "
@@ -61,12 +77,13 @@ def read_input(
             "The values are too large or too small to compute with: change their unit."
         )
     # The sample standard deviation, as in the papers and in R.
-    scales = (
-        np.sqrt(variances * adata.n_obs / (adata.n_obs - 1)) if scale else np.ones(varies.sum())
-    )
+    scales = np.sqrt(variances * n / (n - 1)) if scale else np.ones(varies.sum())
     matrix = Matrix(source, columns[varies], moments.mean[varies], scales)
-    notes = (_UNLOGGED.format(moments.maximum),) if looks_unlogged(moments) else ()
-    return Input(matrix, variances / scales**2, mask, f"{moments.checksum:016x}", notes)
+    training = replace(matrix, source=some_rows(source, kept))
+    fitted, names = np.flatnonzero(kept), adata.obs_names
+    return Input(
+        matrix, training, fitted, names, variances / scales**2, mask, checksum, unlogged, notes
+    )
 
 
 def finite_moments(adata: AnnData, source: Source, columns: Ints) -> Moments:

@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 import pandas as pd
 from anndata import AnnData
 
+from .notes import warn
+
 FORMAT_VERSION = 1
 
 Slots: TypeAlias = dict[tuple[str, str], Any]
@@ -15,13 +17,20 @@ Slots: TypeAlias = dict[tuple[str, str], Any]
 _OWNED = {
     "obs": r"{key}(_stability|_alternative_\d+)?",
     "var": "{key}_(weight|selected|fdr|stability)",
-    "obsm": "{key}_(codes|proba|scores)|X_{key}",
+    "obsm": "{key}_(codes|proba|scores|partitions)|X_{key}",
     "varm": "{key}_(means|variances|scaling|fusion|loadings|centers|coefficients|alternatives)",
     "obsp": "{key}_distances",
     "varp": r"{key}_precision(_\d+)?",
-    "uns": "{key}(_colors)?",
+    "uns": "{key}(_colors|_markers)?",
 }
 _OF_A_PREDICTION = {"obsm": "{key}_proba", "uns": "{key}_colors"}
+# What h5ad or zarr refuses, reserves, or takes for a path.
+_UNSAVABLE = re.compile(r"[/\\\x00-\x1f]|^(\.|__|_index$|zarr\.json$)|.{200}")
+_VIEW = (
+    "`adata` is a view, so the result goes to the view alone and not to the object that it was "
+    "taken from. If the view has no name, the result is lost: use `mask_obs` and `mask_var`, or "
+    "keep a `.copy()`."
+)
 _ABSENT = object()
 
 
@@ -30,9 +39,15 @@ def is_result(entry: object) -> bool:
 
 
 def check_key(adata: AnnData, key: object, argument: str = "key_added") -> None:
-    if not isinstance(key, str) or key in ("", ".", "_index") or "/" in key or key.startswith("__"):
+    if not isinstance(key, str) or not key or _UNSAVABLE.search(key):
         raise ValueError(
-            f"`{argument}` must be a plain name without '/', so that it can be saved; got {key!r}."
+            f"`{argument}` must be a short, plain name without '/' or '\\', and not start with '.' "
+            f"or '__', so that it can be saved; got {key!r}."
+        )
+    if key == adata.obs_names.name:
+        raise ValueError(
+            f"{key!r} is the name of the index of `.obs`, so a column of that name could not be "
+            f"saved. Choose another `{argument}`."
         )
     for attribute, name in (("uns", key), ("obsm", f"X_{key}")):
         if name in getattr(adata, attribute) and not is_result(adata.uns.get(key)):
@@ -69,6 +84,7 @@ def write_slots(
     """Write everything, or on any interruption nothing. Returns the copy, if one is asked for."""
     target = adata.copy() if copy else adata
     if target.is_view:
+        warn([_VIEW])
         target.obs = target.obs.copy()  # detaches the view, so that its parent stays as it is
     changes = dict.fromkeys(remove, _ABSENT) | slots
     before = {

@@ -15,8 +15,6 @@ from .lookup import column, layer_matrix, listing, obs_classes, require_anndata
 from .reading import names_checksum
 from .slots import FORMAT_VERSION, is_result
 
-WEIGHT_METHODS = ("sparse_kmeans", "sparse_kmedoids", "sparse_hclust")
-MIXTURE_METHODS = ("penalized_gmm", "graphical_gmm", "factor_gmm")
 TUNABLES = (
     "l1_bound",
     "n_features",
@@ -149,6 +147,14 @@ class Stored:
         """Each sample's position in `clusters`."""
         self.require_clusters()
         return self.slot("obsm", "codes")[:, 0].astype(np.intp)
+
+    @property
+    def partitions(self) -> dict[int, Ints]:
+        """The labels at each number of clusters that was searched."""
+        if not self.has("obsm", "partitions"):
+            return {}
+        columns = self.slot("obsm", "partitions").T.astype(np.intp)
+        return dict(zip(map(int, self.info["partitions"]), columns, strict=True))
 
     def cluster_position(self, name: object) -> int:
         if str(name) not in self.clusters:

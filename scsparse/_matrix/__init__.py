@@ -5,12 +5,12 @@ such blocks, in memory, on disk or on Dask workers. Both are `Rows`: an algorith
 `rows.scan(task)` runs on either.
 """
 
-from .._runtime.compiled import Bools, Floats, Ints, kernel, vector_kernel
+from .._runtime.compiled import Bools, Floats, Ints, kernel, subroutine, vector_kernel
 from .block import Block, Partial, Rows
 from .dense import DenseBlock
 from .matrix import Matrix, group_moments
 from .moments import Moments, measure
-from .sources import open_source
+from .sources import open_source, some_rows
 from .sparse import SparseBlock
 
 __all__ = [
@@ -28,5 +28,7 @@ __all__ = [
     "kernel",
     "measure",
     "open_source",
+    "some_rows",
+    "subroutine",
     "vector_kernel",
 ]

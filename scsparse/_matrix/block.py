@@ -25,7 +25,7 @@ def combine(partials: Iterable[Partial]) -> Partial:
     """Join the results of consecutive blocks, holding one set of totals at a time."""
     totals: tuple[Any, ...] = ()
     rows: list[tuple[Any, ...]] = []
-    for part in partials:
+    for part in filter(any, partials):
         totals = tuple(map(add, totals, part.totals)) if rows else part.totals
         rows.append(part.rows)
     return Partial(totals, tuple(map(np.concatenate, zip(*rows, strict=True))))
@@ -88,6 +88,10 @@ class Block(ABC):
 
     @abstractmethod
     def take_columns(self, columns: Ints) -> Self: ...
+
+    @abstractmethod
+    def reordered(self, positions: Ints) -> Self:
+        """All the columns, in this order."""
 
     @abstractmethod
     def rescaled(self, factors: Floats, center: Floats | None = None) -> Self:

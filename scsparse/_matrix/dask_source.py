@@ -10,7 +10,7 @@ import scipy.sparse
 
 from .._runtime.threads import single_threaded_blas
 from .block import Partial, combine
-from .sources import STORED_BY_COLUMN, cut, open_source
+from .chunks import STORED_BY_COLUMN, cut, sliced_source
 
 _FAN_IN = 16
 
@@ -57,4 +57,4 @@ def _literal(value: Any) -> Any:
 
 def _visit(chunk: Any, task: _Box, per_row: _Box) -> Partial:
     with single_threaded_blas():
-        return open_source(chunk, n_threads=1).scan(task.value, *per_row.value)
+        return sliced_source(chunk, n_threads=1).scan(task.value, *per_row.value)

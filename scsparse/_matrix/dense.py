@@ -40,10 +40,14 @@ class DenseBlock(Block):
         return weights.T @ self._squares
 
     def group_sums(self, labels: Ints, n_groups: int) -> Floats:
-        return _group_sums(self.values, labels.astype(np.intp, copy=False), n_groups, False)
+        return _summed(self.values, labels, n_groups)
 
     def group_squares(self, labels: Ints, n_groups: int) -> Floats:
-        return _group_sums(self.values, labels.astype(np.intp, copy=False), n_groups, True)
+        return _summed(self.values * self.values, labels, n_groups)
+
+    @cached_property
+    def column_squares(self) -> Floats:
+        return np.einsum("ij,ij->j", self.values, self.values)
 
     def take_rows(self, rows: Ints) -> Self:
         return type(self)(self.values[rows])
@@ -51,12 +55,14 @@ class DenseBlock(Block):
     def take_columns(self, columns: Ints) -> Self:
         if len(columns) == self.shape[1]:
             return self
-        return self.scaled_columns(columns, np.ones(len(columns)))
+        return type(self)(self.values.take(columns, axis=1))
 
     def scaled_columns(self, columns: Ints, factors: Floats) -> Self:
-        taken = np.empty((self.shape[0], len(columns)))  # NumPy allocates faster than numba
-        _take_columns(self.values, columns.astype(np.intp, copy=False), factors, taken)
-        return type(self)(taken)
+        taken = self.values.take(columns, axis=1)
+        return type(self)(np.multiply(taken, factors, out=taken))
+
+    def reordered(self, positions: Ints) -> Self:
+        return type(self)(self.values.take(positions, axis=1))
 
     def rescaled(self, factors: Floats, center: Floats | None = None) -> Self:
         return type(self)((self.values if center is None else self.values - center) * factors)
@@ -79,27 +85,19 @@ class DenseBlock(Block):
         return self.values @ self.values.T
 
 
-@kernel
-def _group_sums(values: Floats, labels: Ints, n_groups: int, squared: bool) -> Floats:
+def _summed(values: Floats, labels: Ints, n_groups: int) -> Floats:
     sums = np.zeros((n_groups, values.shape[1]))
-    for i in range(len(values)):
-        if labels[i] >= 0:
-            row, total = values[i], sums[labels[i]]
-            for j in range(len(row)):
-                total[j] += row[j] * row[j] if squared else row[j]
+    _add_rows(values, labels.astype(np.intp, copy=False), sums)
     return sums
 
 
 @kernel
-def _take_columns(values: Floats, columns: Ints, factors: Floats, taken: Floats) -> None:
-    for i in range(len(values)):
-        row, target = values[i], taken[i]
-        if len(columns) == len(row):
-            for j in range(len(row)):
-                target[j] = row[j] * factors[j]
-        else:
-            for j in range(len(columns)):
-                target[j] = row[np.uint64(columns[j])] * factors[j]
+def _add_rows(values: Floats, labels: Ints, sums: Floats) -> None:
+    for i in range(values.shape[0]):
+        k = labels[i]
+        if k >= 0:
+            for j in range(values.shape[1]):
+                sums[k, j] += values[i, j]
 
 
 @kernel

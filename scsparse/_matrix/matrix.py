@@ -9,9 +9,9 @@ import numpy as np
 
 from .._runtime.compiled import Floats, Ints
 from .block import Block, Partial, Rows
+from .chunks import Chunk, Source, chunk_columns, chunk_rows
 from .csr import Csr
 from .dense import DenseBlock
-from .sources import Chunk, Source, chunk_columns
 from .sparse import SparseBlock
 
 
@@ -64,7 +64,7 @@ def _group_totals(n_groups: int, block: Block, labels: Ints) -> Partial:
 
 def _as_block(chunk: Chunk, center: Floats, scale: Floats) -> Block:
     if isinstance(chunk, Csr):
-        return SparseBlock(chunk, center, scale)
+        return SparseBlock.standardizing(chunk, center, scale)
     return DenseBlock.standardizing(chunk, center, scale)
 
 
@@ -82,7 +82,5 @@ def _visit(
 def _pick(columns: Ints, chunk: Chunk, wanted: Any) -> Partial:
     rows = np.flatnonzero(wanted)
     boxed = np.empty(1, object)  # stacking then yields one chunk per block
-    boxed[0] = chunk_columns(
-        chunk.take_rows(rows) if isinstance(chunk, Csr) else chunk[rows], columns
-    )
+    boxed[0] = chunk_columns(chunk_rows(chunk, rows), columns)
     return Partial(rows=(boxed,))

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from .._runtime.compiled import Floats, Ints, kernel
 from .block import Partial
+from .chunks import Chunk, Source, chunk_columns
 from .csr import Csr
 from .hashing import cell_key, mix
-from .sources import Chunk, Source, chunk_columns
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,10 @@ class Moments:
 
 
 def measure(source: Source, columns: Ints) -> Moments:
-    return source.scan(partial(_measure_chunk, columns), range(source.shape[0])).totals[0]
+    return source.scan(partial(_measure_chunk, columns), np.arange(source.shape[0])).totals[0]
 
 
-def _measure_chunk(columns: Ints, chunk: Chunk, rows: range) -> Partial:
+def _measure_chunk(columns: Ints, chunk: Chunk, rows: Ints) -> Partial:
     chunk = chunk_columns(chunk, columns)
     n_rows, n_columns = chunk.shape
     indices: Ints | None
@@ -67,14 +67,14 @@ def _measure_chunk(columns: Ints, chunk: Chunk, rows: range) -> Partial:
         shift = chunk[0].astype(np.float64)
     totals = np.zeros((n_columns, 4))
     totals[:, 0] = shift
-    checksum = _accumulate(indptr, indices, data, rows.start, totals)
+    checksum = _accumulate(indptr, indices, data, int(rows[0]), totals)
 
     flawed = np.flatnonzero(~np.isfinite(data))
     first_flaw = None
     if len(flawed):
         row = int(np.searchsorted(indptr, flawed[0], side="right")) - 1
         column = flawed[0] % n_columns if indices is None else indices[flawed[0]]
-        first_flaw = (rows[row], int(column))
+        first_flaw = (int(rows[row]), int(column))
     n_zeros = n_rows - totals[:, 1]
     with np.errstate(invalid="ignore", over="ignore"):
         offset = (totals[:, 2] - n_zeros * shift) / n_rows

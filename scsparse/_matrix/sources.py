@@ -1,60 +1,16 @@
 """Where raw rows come from: memory, a file, or Dask workers."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from functools import partial
+from typing import Any
 
 import numpy as np
-import scipy.sparse
-from numpy.typing import NDArray
 
-from .._runtime.compiled import Ints
-from .._runtime.threads import thread_map
-from .block import Partial, combine
-from .csr import Csr
-
-Chunk: TypeAlias = NDArray[Any] | Csr
-
-# Values per chunk, zeros included. Fixed, so that sums do not depend on the number of threads.
-_DENSE_VALUES, _SPARSE_VALUES = 2**20, 2**23
-
-
-class Source(Protocol):
-    @property
-    def shape(self) -> tuple[int, int]: ...
-
-    def scan(self, task: Callable[..., Partial], *per_row: Any) -> Partial:
-        """As `Rows.scan`, with a `Chunk` in place of the block."""
-
-
-@dataclass(frozen=True)
-class SlicedSource:
-    """Anything that gives a range of rows: an array, a `Csr`, an HDF5 or zarr data set."""
-
-    array: Any
-    n_threads: int
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return int(self.array.shape[0]), int(self.array.shape[1])
-
-    def scan(self, task: Callable[..., Partial], *per_row: Any) -> Partial:
-        n_rows, n_columns = self.shape
-        sparse = isinstance(self.array, Csr) or hasattr(self.array, "format")
-        height = max(16, (_SPARSE_VALUES if sparse else _DENSE_VALUES) // n_columns)
-        ranges = [slice(first, min(first + height, n_rows)) for first in range(0, n_rows, height)]
-
-        def visit(rows: slice) -> Partial:
-            return task(self._read(rows), *cut(per_row, rows))
-
-        return combine(thread_map(visit, ranges, min(self.n_threads, len(ranges))))
-
-    def _read(self, rows: slice) -> Chunk:
-        if isinstance(self.array, Csr):
-            return _with_kernel_dtype(self.array.row_range(rows))
-        chunk = self.array[rows]
-        is_sparse = scipy.sparse.issparse(chunk)
-        return _with_kernel_dtype(Csr.from_scipy(chunk) if is_sparse else chunk)
+from .._runtime.compiled import Bools
+from .block import Partial
+from .chunks import Chunk, Source, chunk_rows, sliced_source
 
 
 def open_source(array: Any, n_threads: int) -> Source:
@@ -64,44 +20,34 @@ def open_source(array: Any, n_threads: int) -> Source:
             f"The matrix holds {array.dtype} values, not real numbers. Convert it with "
             "`.astype(float)`, or letter genotypes with `scs.pp.encode_genotypes`."
         )
-    if type(array).__module__.startswith("dask"):
+    if "dask.array" in sys.modules and isinstance(array, sys.modules["dask.array"].Array):
         from .dask_source import DaskSource
 
         return DaskSource(array)
-    if scipy.sparse.issparse(array):
-        return SlicedSource(Csr.from_scipy(array), n_threads)
-    if isinstance(array, np.ma.MaskedArray):
-        array = np.ma.filled(array.astype(np.float64), np.nan)
-    if isinstance(array, np.ndarray):
-        return SlicedSource(np.asarray(array), n_threads)
-    if getattr(array, "format", None) == "csc":
-        raise TypeError(STORED_BY_COLUMN)
-    return SlicedSource(array, n_threads)
+    return sliced_source(array, n_threads)
 
 
-STORED_BY_COLUMN = (
-    "The sparse matrix is stored by column, so it cannot be streamed by row. Save it as CSR "
-    "(`adata.X = adata.X.tocsr()`), or load it with `adata.to_memory()`."
-)
+def some_rows(source: Source, kept: Bools) -> Source:
+    """The rows where `kept` is True, without reading or copying any."""
+    return source if kept.all() else _SomeRows(source, kept)
 
 
-def cut(per_row: tuple[Any, ...], rows: slice) -> list[Any]:
-    return [None if values is None else values[rows] for values in per_row]
+@dataclass(frozen=True)
+class _SomeRows:
+    whole: Source
+    kept: Bools
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return int(self.kept.sum()), self.whole.shape[1]
+
+    def scan(self, task: Callable[..., Partial], *per_row: Any) -> Partial:
+        position = np.maximum(np.cumsum(self.kept) - 1, 0)
+        spread = [None if values is None else values[position] for values in per_row]
+        return self.whole.scan(partial(_on_kept, task), self.kept, *spread)
 
 
-def chunk_columns(chunk: Chunk, columns: Ints) -> Chunk:
-    if isinstance(chunk, Csr):
-        return chunk.take_columns(columns)
-    return chunk if len(columns) == chunk.shape[1] else chunk.take(columns, axis=1)
-
-
-def _with_kernel_dtype(chunk: Chunk) -> Chunk:
-    """float32 or float64, so that each kernel is compiled at most twice."""
-    if isinstance(chunk, Csr):
-        return chunk._replace(data=_as_float(chunk.data))
-    return _as_float(chunk)
-
-
-def _as_float(values: NDArray[Any]) -> NDArray[Any]:
-    narrow = np.can_cast(values.dtype, np.float32)
-    return np.ascontiguousarray(values, np.float32 if narrow else np.float64)
+def _on_kept(task: Callable[..., Partial], chunk: Chunk, kept: Bools, *per_row: Any) -> Partial:
+    if not len(rows := np.flatnonzero(kept)):
+        return Partial()
+    return task(chunk_rows(chunk, rows), *(None if v is None else v[rows] for v in per_row))

@@ -8,11 +8,24 @@ from .._runtime.compiled import Floats, Ints
 from . import csr
 from .block import Block
 
+_FAR = 1e-3
+
 
 class SparseBlock(Block):
     def __init__(self, raw: csr.Csr, center: Floats, scale: Floats) -> None:
         self.raw, self.center, self.scale = raw, center, scale
         self.shape = raw.shape
+
+    @classmethod
+    def standardizing(cls, raw: csr.Csr, center: Floats, scale: Floats) -> Self:
+        """A full column far from zero is centred in place: its products would only cancel."""
+        ends = np.r_[0 : raw.indptr[1], raw.indptr[-2] : raw.indptr[-1]]
+        levels = center[raw.indices[ends]]
+        near_level = raw.indices[ends][abs(raw.data[ends] - levels) < _FAR * abs(levels)]
+        if len(np.unique(near_level)) < len(near_level):  # in the first row and in the last
+            shift = center * (np.bincount(raw.indices, minlength=len(center)) == raw.shape[0])
+            raw, center = raw._replace(data=raw.data - shift[raw.indices]), center - shift
+        return cls(raw, center, scale)
 
     def dot(self, right: Floats) -> Floats:
         right = np.ascontiguousarray(right / self.scale[:, None])
@@ -56,6 +69,10 @@ class SparseBlock(Block):
 
     def take_columns(self, columns: Ints) -> Self:
         return type(self)(self.raw.take_columns(columns), self.center[columns], self.scale[columns])
+
+    def reordered(self, positions: Ints) -> Self:
+        raw = self.raw._replace(indices=np.argsort(positions).astype(np.int32)[self.raw.indices])
+        return type(self)(raw, self.center[positions], self.scale[positions])
 
     def rescaled(self, factors: Floats, center: Floats | None = None) -> Self:
         moved = self.center if center is None else self.center + center * self.scale

@@ -1,4 +1,8 @@
-"""The one way in which hot loops are compiled, and the array types they take."""
+"""The one way in which hot loops are compiled, and the array types they take.
+
+Users wait for compilation at their first call, so a loop is a kernel only where NumPy is much
+slower. Allocating arrays is the slowest thing to compile: callers pass in the work space.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
@@ -13,6 +17,8 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_REORDER_SUMS = {"reassoc", "contract", "nsz"}
+
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, release the GIL, and keep the machine code on disk."""
@@ -21,12 +27,18 @@ def kernel(function: _Function) -> _Function:
 
 def vector_kernel(function: _Function) -> _Function:
     """As `kernel`, but sums may be reordered, which lets them use vector instructions."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+    return _compile(function, fastmath=_REORDER_SUMS)
+
+
+def subroutine(function: _Function) -> _Function:
+    """A `vector_kernel` that only other kernels call. Calling it from Python would crash."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(error_model="numpy", fastmath=_REORDER_SUMS, **options)(function)
 
 
 def _compile(function: _Function, fastmath: bool | set[str]) -> _Function:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, fastmath=fastmath, **options)(function)
     except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return numba.njit(**options)(function)
+        return numba.njit(fastmath=fastmath, **options)(function)

@@ -41,6 +41,8 @@ class Workers:
         self, function: Callable[[_Item], _Result], items: Sequence[_Item], what: str
     ) -> list[_Result]:
         """`function` of each item, in order. It may run elsewhere, so it changes nothing shared."""
+        if len(items) == 1:
+            return [function(items[0])]
         watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
         results = self._results(function, items)
         if not (self.progress and watched):
@@ -52,14 +54,20 @@ class Workers:
     ) -> Iterator[_Result]:
         n_threads = max(1, min(self.n_threads, len(items)))
         backend, _ = get_active_backend(prefer="threads")
-        if n_threads == 1 or getattr(backend, "supports_sharedmem", False):
-            # joblib's own threads poll for results, which costs more than a small search.
+        # joblib's own threads poll for results, which costs more than a small search. Its
+        # "multiprocessing" backend can neither send our tasks nor return results as they come.
+        if n_threads == 1 or _is_local(backend):
             return thread_map(function, items, n_threads)
         task = joblib.delayed(partial(_run_remotely, function))
         return joblib.Parallel(n_jobs=-1, return_as="generator")(map(task, items))
 
 
 SERIAL = Workers()
+
+
+def _is_local(backend: object) -> bool:
+    shares_memory = getattr(backend, "supports_sharedmem", False)
+    return shares_memory or not getattr(backend, "supports_return_generator", False)
 
 
 def _run_remotely(function: Callable[[_Item], _Result], item: _Item) -> _Result:

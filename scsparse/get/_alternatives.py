@@ -6,8 +6,8 @@ from anndata import AnnData
 
 from .._annotated.lookup import obs_classes
 from .._annotated.matching import tabled_result
+from .._models.partitions import adjusted_rand
 from .._runtime.arguments import check_integer
-from .._search.partitions import adjusted_rand
 from ._columns import feature_index, table_documented
 
 

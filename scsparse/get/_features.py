@@ -7,7 +7,8 @@ from anndata import AnnData
 
 from .._annotated.contrasts import fitted_contrasts, highest_cluster
 from .._annotated.matching import tabled_result
-from .._annotated.stored import MIXTURE_METHODS, Stored
+from .._annotated.registry import MIXTURE_METHODS
+from .._annotated.stored import Stored
 from ._columns import annotations, feature_index, limit, table_documented, within_fdr
 
 

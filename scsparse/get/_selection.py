@@ -1,7 +1,7 @@
 import pandas as pd
 from anndata import AnnData
 
-from .._annotated.stored import find_result
+from .._annotated.matching import single_result
 
 
 def selection(adata: AnnData, key: str | None = None) -> pd.DataFrame:
@@ -17,7 +17,9 @@ def selection(adata: AnnData, key: str | None = None) -> pd.DataFrame:
     Returns
     -------
     One row per candidate, with its tunables, `n_features` and the criterion; `chosen` is True in
-    one row. :doc:`/results` lists the columns.
+    one row. Where `"auto"` chose the number of clusters, `strength` is the score that decided and
+    `rule` its name, and the tunables were searched at that number alone. :doc:`/results` lists
+    the columns.
 
     Examples
     --------
@@ -27,4 +29,8 @@ def selection(adata: AnnData, key: str | None = None) -> pd.DataFrame:
     >>> scs.get.selection(adata)["chosen"].tolist()
     [False, True, False]
     """
-    return find_result(adata, key).info["selection"].reset_index(drop=True)
+    info = single_result(adata, key).info
+    table = info["selection"].reset_index(drop=True)
+    if "n_clusters_rule" in info:
+        table.insert(table.columns.get_loc("strength"), "rule", str(info["n_clusters_rule"]))
+    return table

@@ -1,6 +1,6 @@
 from anndata import AnnData
 
-from .._annotated.stored import find_result
+from .._annotated.matching import single_result
 from .._annotated.summary import Summary, summarise
 
 
@@ -27,4 +27,4 @@ def summary(adata: AnnData, key: str | None = None) -> Summary:
     sparse_kmeans
       data  ...83 samples × 2308 features...
     """
-    return summarise(find_result(adata, key))
+    return summarise(single_result(adata, key))

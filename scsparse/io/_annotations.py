@@ -12,7 +12,7 @@ from anndata.utils import make_index_unique
 from numpy.typing import NDArray
 
 from .._annotated.lookup import listing
-from .._annotated.run import warn
+from .._annotated.notes import warn
 from ._file import File
 from ._spelling import MISSING_NUMBER, MISSING_TEXT, is_zero_padded, plain_number
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._annotated.run import warn
+from .._annotated.notes import warn
 from ._annotations import typed, unique_names
 from ._delimited import split_rows
 from ._file import File, FilePath

@@ -1,7 +1,7 @@
 """Gene sets in GMT files."""
 
 from .._annotated.lookup import listing
-from .._annotated.run import warn
+from .._annotated.notes import warn
 from ._docs import reader_docs
 from ._file import File, FilePath
 from ._header import open_rows

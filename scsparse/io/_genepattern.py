@@ -8,7 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._annotated.lookup import listing
-from .._annotated.run import warn
+from .._annotated.notes import warn
 from .._matrix import Floats
 from ._annotations import annotation_table, as_text, assemble, storable_name, typed
 from ._delimited import read_rows

@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._annotated.lookup import listing, require_anndata
-from .._annotated.run import warn
+from .._annotated.notes import warn
 from .._annotated.slots import write_slots
 from .._runtime.arguments import check_choice
 from ._annotations import as_text, storable_name

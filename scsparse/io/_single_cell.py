@@ -14,7 +14,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from .._annotated.lookup import listing
-from .._annotated.run import warn
+from .._annotated.notes import warn
 from .._runtime.arguments import check_choice
 from ._annotations import annotation_table, storable_name
 from ._delimited import read_rows

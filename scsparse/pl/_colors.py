@@ -9,8 +9,9 @@ from anndata import AnnData
 from matplotlib.colors import is_color_like, to_hex, to_rgba_array
 
 from .._annotated.lookup import column
+from .._annotated.registry import MIXTURE_METHODS, WEIGHT_METHODS
 from .._annotated.slots import is_result
-from .._annotated.stored import MIXTURE_METHODS, WEIGHT_METHODS, Stored
+from .._annotated.stored import Stored
 from .._matrix import Floats
 
 BLUE, RED, GREY, MISSING = "#0072b2", "#d55e00", "#999999", "#dddddd"

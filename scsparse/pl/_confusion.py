@@ -3,7 +3,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from .._annotated.lookup import obs_classes
-from .._search.partitions import adjusted_rand
+from .._models.partitions import adjusted_rand
 from ._canvas import add_colorbar, draw_counts, finish, open_canvas
 from ._docs import plot_documented
 from ._reading import cluster_column, outlier_note

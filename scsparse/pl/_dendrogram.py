@@ -3,8 +3,9 @@ from collections.abc import Sequence
 from anndata import AnnData
 from matplotlib.axes import Axes
 
+from .._annotated.registry import TREE_METHODS
 from .._annotated.stored import find_result
-from .._annotated.trees import TREE_METHODS, stored_tree
+from .._annotated.trees import stored_tree
 from ._canvas import finish, open_canvas
 from ._docs import plot_documented
 from ._samples import (

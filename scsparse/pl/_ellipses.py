@@ -12,7 +12,8 @@ from .._annotated.lookup import listing
 from .._annotated.matching import change_message, single_result, values_changed
 from .._annotated.naming import feature_labels, find_features
 from .._annotated.observed import outliers, read_values
-from .._annotated.stored import MIXTURE_METHODS, Stored
+from .._annotated.registry import MIXTURE_METHODS
+from .._annotated.stored import Stored
 from .._matrix import Floats, Ints
 from .._runtime.arguments import check_real
 from .._runtime.seeds import RandomState

@@ -13,8 +13,9 @@ from matplotlib.transforms import ScaledTranslation
 from .._annotated.matching import single_result, warn_if_changed
 from .._annotated.naming import feature_labels, find_features
 from .._annotated.observed import outliers, read_values
+from .._annotated.registry import TREE_METHODS
 from .._annotated.stored import Stored
-from .._annotated.trees import TREE_METHODS, stored_tree
+from .._annotated.trees import stored_tree
 from .._matrix import Bools, Floats, Ints
 from .._runtime.arguments import check_integer
 from .._runtime.seeds import RandomState

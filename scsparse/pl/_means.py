@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from .._annotated.matching import single_result, warn_if_changed
 from .._annotated.naming import feature_labels, find_features
 from .._annotated.observed import can_read, observe, outliers, read_values
-from .._annotated.stored import MIXTURE_METHODS
+from .._annotated.registry import MIXTURE_METHODS
 from .._matrix import Floats
 from .._runtime.seeds import RandomState
 from ._canvas import Panels, finish_panels, open_canvas

@@ -10,12 +10,13 @@ from anndata import AnnData
 from .._annotated.lookup import column, listing, obs_classes, require_anndata
 from .._annotated.matching import single_result
 from .._annotated.observed import outliers
+from .._annotated.registry import MIXTURE_METHODS, WEIGHT_METHODS
 from .._annotated.slots import is_result
-from .._annotated.stored import MIXTURE_METHODS, WEIGHT_METHODS, Stored, find_result
+from .._annotated.stored import Stored, find_result
 from .._matrix import Bools, Floats, Ints
 from .._runtime.arguments import check_integer, check_real
 from .._runtime.seeds import RandomState, as_seed
-from .._search.subsample import sample_rows
+from .._selection.subsample import sample_rows
 from ._colors import category_colors
 
 _USUAL_FDR = 0.1

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .. import get
-from .._annotated.stored import MIXTURE_METHODS, TUNABLES, find_result
+from .._annotated.registry import MIXTURE_METHODS
+from .._annotated.stored import TUNABLES, find_result
 from ._canvas import Panels, finish_panels, log_scale, open_canvas
 from ._colors import BLUE, RED
 from ._docs import plot_documented
@@ -63,7 +64,11 @@ def selection(
     table = get.selection(adata, stored.key)
     drawers: list[Callable[[Axes], None]] = []
     if "strength" in table and table["strength"].notna().any():
-        drawers += [partial(_draw_profile, table, "n_clusters", "strength", "Prediction strength")]
+        rule = str(stored.info.get("n_clusters_rule", "prediction strength")).capitalize()
+        label = f"{rule}\n(higher is better)"
+        drawers += [partial(_draw_profile, table, "n_clusters", "strength", label)]
+        # The tunables' criterion had no say in the number of clusters.
+        table = table[table["n_clusters"] == table.loc[table["chosen"], "n_clusters"].item()]
     if stored.method in MIXTURE_METHODS:
         table = table[np.isfinite(table["score"]) | table["chosen"]]
         criterion = str(stored.info["criterion"])

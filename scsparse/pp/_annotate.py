@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._annotated.lookup import column, listing, require_anndata
-from .._annotated.run import warn
+from .._annotated.notes import warn
 from ._history import recorded
 from ._step import finish, step_docs
 from ._symbols import SEVERAL, as_text, genes_in, symbol_column

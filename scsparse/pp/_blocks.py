@@ -5,7 +5,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._annotated.lookup import column, listing
-from .._annotated.run import warn
+from .._annotated.notes import warn
 from ._history import recorded
 from ._step import column_moments, finish, numeric_matrix, scaled, step_docs
 

@@ -8,7 +8,7 @@ import scipy.sparse
 from anndata import AnnData
 
 from .._annotated.lookup import column, listing
-from .._annotated.run import warn
+from .._annotated.notes import warn
 from .._matrix import Ints
 from .._runtime.arguments import check_choice
 from ._history import recorded

@@ -7,7 +7,7 @@ import scipy.sparse
 from anndata import AnnData
 
 from .._annotated.lookup import listing
-from .._annotated.run import warn
+from .._annotated.notes import warn
 from .._annotated.slots import Slots
 from .._matrix import Floats
 from .._runtime.arguments import check_real

@@ -9,7 +9,7 @@ from anndata import AnnData
 
 from .._annotated.chromosomes import chromosome_names, is_autosome
 from .._annotated.lookup import column, listing
-from .._annotated.run import warn
+from .._annotated.notes import warn
 from .._matrix import Bools, Floats
 from ._calls import Alleles, count_non_reference, parse_calls, tally_alleles
 from ._filters import check_fraction

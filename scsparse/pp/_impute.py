@@ -8,7 +8,7 @@ from anndata import AnnData
 from numpy.typing import NDArray
 
 from .._annotated.lookup import listing
-from .._annotated.run import warn
+from .._annotated.notes import warn
 from .._matrix import Bools, Floats, Ints, kernel
 from .._runtime.arguments import check_choice, check_integer
 from ._history import recorded

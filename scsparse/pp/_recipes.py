@@ -5,7 +5,7 @@ import pandas as pd
 import scipy.sparse
 from anndata import AnnData
 
-from .._annotated.run import warn
+from .._annotated.notes import warn
 from .._runtime.arguments import check_real
 from ._filters import filter_floor, filter_quantile, filter_range
 from ._history import recorded

@@ -4,8 +4,8 @@ import numpy as np
 from anndata import AnnData
 
 from .._annotated.lookup import DEFAULT_MASK, MaskVar, feature_mask, layer_matrix
+from .._annotated.notes import warn
 from .._annotated.reading import finite_moments, looks_unlogged
-from .._annotated.run import warn
 from .._matrix import Bools, Moments, open_source
 from .._runtime.arguments import check_integer
 from .._runtime.workers import Workers

@@ -8,7 +8,7 @@ import scipy.sparse
 from anndata import AnnData
 
 from .._annotated.lookup import layer_matrix
-from .._annotated.run import warn
+from .._annotated.notes import warn
 from .._annotated.slots import Slots, check_copy, write_slots
 from .._docs import documented
 from .._matrix import Bools, Floats

@@ -7,7 +7,7 @@ import scipy.sparse
 from anndata import AnnData
 from numpy.typing import NDArray
 
-from .._annotated.run import warn
+from .._annotated.notes import warn
 from .._runtime.arguments import check_real
 from ._history import recorded
 from ._scale import Scale

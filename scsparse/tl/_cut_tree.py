@@ -1,17 +1,18 @@
 import numpy as np
 from anndata import AnnData
 
-from .._annotated.run import cluster_names, partition_entries, partition_slots, storable
+from .._annotated.methods.hclust import cut_clusters
+from .._annotated.registry import TREE_METHODS
 from .._annotated.slots import check_copy, owned_slots, write_slots
 from .._annotated.stored import find_result
-from .._annotated.trees import TREE_METHODS, stored_tree
-from .._annotated.weighted import in_input_units
+from .._annotated.storing import cluster_names, partition_entries, partition_slots, storable
+from .._annotated.trees import stored_tree
 from .._docs import documented
+from .._models.weighted.trees import cut
 from .._runtime.arguments import check_integer
-from .._search.subsample import require_distinct_rows
-from .._weighted.tree_fit import cut_rows
+from .._selection.subsample import require_distinct_rows
 
-_OF_THE_OLD_CUT = ("_colors", "_fdr", "_stability")
+_OF_THE_OLD_CUT = ("_colors", "_fdr", "_stability", "_markers")
 
 
 @documented()
@@ -52,14 +53,13 @@ def cut_tree(
     matrix = stored.unchanged_matrix()
     block, weights = matrix.take_rows(leaves), stored.weight[matrix.columns]
     require_distinct_rows(block, n_clusters)
-    labels, centers = cut_rows(
-        matrix, block, leaves, tree, n_clusters, weights, stored.params["metric"]
-    )
+    labels, metric = cut(tree, n_clusters), stored.params["metric"]
+    labels, centers = cut_clusters(matrix, block, leaves, labels, weights, metric)
 
     clusters = cluster_names(n_clusters)
     slots = partition_slots(key, matrix, labels, clusters)
     slots["varm", f"{key}_centers"] = np.zeros((adata.n_vars, n_clusters))
-    slots["varm", f"{key}_centers"][matrix.columns] = in_input_units(centers, matrix)
+    slots["varm", f"{key}_centers"][matrix.columns] = (centers + matrix.center).T
     kept = {
         name: value
         for name, value in stored.info.items()

@@ -1,14 +1,16 @@
 import numpy as np
 from anndata import AnnData
 
+from .._annotated.registry import MIXTURE_METHODS
 from .._annotated.slots import check_copy, write_slots
-from .._annotated.stored import MIXTURE_METHODS, Stored, find_result
+from .._annotated.stored import Stored, find_result
 from .._docs import documented
 from .._matrix import Floats
+from .._models.weighted.scaling import classical_scaling, weighted_components
 from .._runtime.arguments import check_integer
 from .._runtime.threads import single_threaded_blas
 from .._runtime.workers import Workers
-from .._weighted.scaling import classical_scaling, weighted_components
+from .._selection.subsample import search_rows
 
 _MOST_PAIRWISE_SAMPLES = 3000
 
@@ -85,4 +87,5 @@ def _coordinates(stored: Stored, n_comps: int, n_threads: int) -> Floats:
         block = matrix.take_rows(np.arange(matrix.shape[0]))
         return classical_scaling(block, coefficients[matrix.columns], metric, n_comps)
     used = weights > 0
-    return weighted_components(stored.matrix(used, n_threads), weights[used], n_comps)
+    matrix = stored.matrix(used, n_threads)
+    return weighted_components(matrix, weights[used], n_comps, search_rows(matrix.shape, 1, 0))

@@ -5,14 +5,10 @@ from typing import Literal
 
 from anndata import AnnData
 
-from .._annotated.correlated import fit_correlated
-from .._annotated.factor import require_identified, with_factors
 from .._annotated.lookup import DEFAULT_MASK, MaskVar
-from .._annotated.mixture import Holdout, read_request, recorded
-from .._annotated.run import start_run
+from .._annotated.methods.mixture import Holdout
+from .._annotated.run import cluster
 from .._docs import documented
-from .._mixture.factor_family import FactorFamily
-from .._runtime.arguments import integer_candidates, real_candidates
 from .._runtime.seeds import RandomState
 from ._mixture_docs import MIXTURE_DOCS
 
@@ -25,6 +21,7 @@ def factor_gmm(
     n_factors: int | Sequence[int] | None = None,
     lambda_mean: float | Sequence[float] | None = None,
     lambda_loading: float | Sequence[float] | None = None,
+    refit: bool | None = None,
     criterion: Literal["auto", "bic", "cv", "holdout"] = "auto",
     n_folds: int = 5,
     holdout: Holdout = None,
@@ -60,6 +57,7 @@ def factor_gmm(
         λ₁, on the paper's scale: a number, a sequence or `None`, likewise.
     lambda_loading
         λ₂, likewise. With both at 0, this is the plain mixture of factor analyzers.
+    {refit}
     criterion
         How candidates are compared: the likelihood under `"cv"` or of the `"holdout"` samples, or
         `"bic"`. `"auto"` is cross-validation, unless `holdout` is given.
@@ -104,45 +102,4 @@ def factor_gmm(
     >>> adata.varm["factor_gmm_loadings"].shape
     (100, 2, 2)
     """
-    factor_counts = integer_candidates("n_factors", n_factors, 0)
-    mean_strengths = real_candidates("lambda_mean", lambda_mean, 0)
-    loading_strengths = real_candidates("lambda_loading", lambda_loading, 0)
-    with start_run(
-        adata,
-        "factor_gmm",
-        layer=layer,
-        mask_var=mask_var,
-        key_added=key_added,
-        random_state=random_state,
-        n_jobs=n_jobs,
-        progress=progress,
-        copy=copy,
-        scale=scale,
-    ) as run:
-        request = read_request(
-            run,
-            n_clusters,
-            criterion=criterion,
-            n_folds=n_folds,
-            holdout=holdout,
-            scale=scale,
-            labels=labels,
-            init=init,
-            max_iter=max_iter,
-            tol=tol,
-        )
-        require_identified(request, factor_counts)
-        family = FactorFamily.of(
-            request.samples,
-            run.input.variances,
-            request.limits,
-            mean_strengths,
-            factor_counts=factor_counts,
-            loading_strengths=loading_strengths,
-        )
-        own = {
-            "n_factors": recorded(n_factors),
-            "lambda_mean": recorded(lambda_mean),
-            "lambda_loading": recorded(lambda_loading),
-        }
-        return run.store(with_factors(*fit_correlated(request, family, own), run.matrix))
+    return cluster("factor_gmm", locals())

@@ -1,19 +1,14 @@
 """Gaussian mixtures with sparse precision matrices."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Literal
 
 from anndata import AnnData
 
-from .._annotated.correlated import fit_correlated
-from .._annotated.graphical import precision_slots, require_feasible
 from .._annotated.lookup import DEFAULT_MASK, MaskVar
-from .._annotated.mixture import Holdout, read_request, recorded
-from .._annotated.run import start_run
+from .._annotated.methods.mixture import Holdout
+from .._annotated.run import cluster
 from .._docs import documented
-from .._mixture.graphical_family import GraphicalFamily
-from .._runtime.arguments import check_choice, real_candidates
 from .._runtime.seeds import RandomState
 from ._mixture_docs import MIXTURE_DOCS
 
@@ -26,6 +21,7 @@ def graphical_gmm(
     covariance: Literal["shared", "cluster"] = "shared",
     lambda_mean: float | Sequence[float] | None = None,
     lambda_precision: float | Sequence[float] | None = None,
+    refit: bool | None = None,
     criterion: Literal["auto", "bic", "cv", "holdout"] = "auto",
     n_folds: int = 5,
     holdout: Holdout = None,
@@ -63,6 +59,7 @@ def graphical_gmm(
         a grid derived from the data.
     lambda_precision
         λ₂, likewise. The graphical lasso's ρ is 2λ₂/n, with n the samples that share the matrix.
+    {refit}
     criterion
         How candidates are compared: the likelihood under `"cv"` or of the `"holdout"` samples, or
         `"bic"`. `"auto"` is cross-validation, unless `holdout` is given.
@@ -104,46 +101,4 @@ def graphical_gmm(
     >>> adata.varp["graphical_gmm_precision"].shape
     (100, 100)
     """
-    check_choice("covariance", covariance, ("shared", "cluster"))
-    mean_strengths = real_candidates("lambda_mean", lambda_mean, 0)
-    precision_strengths = real_candidates("lambda_precision", lambda_precision, 0)
-    with start_run(
-        adata,
-        "graphical_gmm",
-        layer=layer,
-        mask_var=mask_var,
-        key_added=key_added,
-        random_state=random_state,
-        n_jobs=n_jobs,
-        progress=progress,
-        copy=copy,
-        scale=scale,
-    ) as run:
-        request = read_request(
-            run,
-            n_clusters,
-            criterion=criterion,
-            n_folds=n_folds,
-            holdout=holdout,
-            scale=scale,
-            labels=labels,
-            init=init,
-            max_iter=max_iter,
-            tol=tol,
-        )
-        family = GraphicalFamily.of(
-            request.samples,
-            run.input.variances,
-            request.limits,
-            mean_strengths,
-            shared=covariance == "shared",
-            precision_strengths=precision_strengths,
-        )
-        require_feasible(request, family)
-        own = {
-            "covariance": covariance,
-            "lambda_mean": recorded(lambda_mean),
-            "lambda_precision": recorded(lambda_precision),
-        }
-        result, mixture = fit_correlated(request, family, own)
-        return run.store(replace(result, varp=precision_slots(mixture, family.shared)))
+    return cluster("graphical_gmm", locals())

@@ -7,6 +7,13 @@ MIXTURE_DOCS = {
             `labels`, `None` means the known classes, and a larger number allows new clusters.
             Clusters that end up empty or fully fused are removed, with a warning.
         """,
+    "refit": """
+        refit
+            Choose the features first, by how well they tell the starting clusters apart, and fit
+            the model on those without shrinking the means. The default unless you give
+            `lambda_mean`, a criterion, `holdout` or the paper's start. To repeat such a search at
+            its chosen values, pass `refit=True`.
+        """,
     "validation": """
         n_folds
             The number of folds for cross-validation.

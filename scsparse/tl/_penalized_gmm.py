@@ -1,20 +1,14 @@
 """Gaussian mixtures with diagonal covariances and a penalty on the means."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Literal
 
-import numpy as np
 from anndata import AnnData
 
 from .._annotated.lookup import DEFAULT_MASK, MaskVar
-from .._annotated.mixture import Holdout, read_request, recorded
-from .._annotated.run import start_run
+from .._annotated.methods.mixture import Holdout
+from .._annotated.run import cluster
 from .._docs import documented
-from .._mixture.penalized import PENALTIES, Penalized
-from .._mixture.penalty import mean_ranks
-from .._mixture.reference import References
-from .._runtime.arguments import check_choice, real_candidates
 from .._runtime.seeds import RandomState
 from ._mixture_docs import MIXTURE_DOCS
 
@@ -117,58 +111,4 @@ def penalized_gmm(
     >>> adata.varm["penalized_gmm_fusion"][[0, 4, 6]].tolist()
     [[0, 1, 1], [0, 0, 1], [0, 0, 0]]
     """
-    check_choice("penalty", penalty, (*PENALTIES, None))
-    check_choice("covariance", covariance, ("shared", "cluster"))
-    strengths = real_candidates("lambda_mean", lambda_mean, 0)
-    if penalty is None and strengths not in (None, (0.0,)):
-        raise ValueError("`lambda_mean` needs a `penalty`. Name one, or leave `lambda_mean` out.")
-    if penalty is None:
-        strengths = (0.0,)
-    if refit is None:
-        refit = criterion != "bic" and (strengths is None or len(strengths) > 1)
-    with start_run(
-        adata,
-        "penalized_gmm",
-        layer=layer,
-        mask_var=mask_var,
-        key_added=key_added,
-        random_state=random_state,
-        n_jobs=n_jobs,
-        progress=progress,
-        copy=copy,
-        scale=scale,
-    ) as run:
-        request = read_request(
-            run,
-            n_clusters,
-            criterion=criterion,
-            n_folds=n_folds,
-            holdout=holdout,
-            scale=scale,
-            labels=labels,
-            init=init,
-            max_iter=max_iter,
-            tol=tol,
-        )
-        variances, limits = run.input.variances, request.limits
-        shared = covariance == "shared"
-        family = Penalized(
-            PENALTIES[penalty or "linf"],  # without a penalty, nothing has a pattern to pay for
-            bool(adaptive),
-            bool(refit),
-            strengths,
-            References.for_data(request.samples.rows, variances, shared, limits, run.workers),
-            np.sqrt(variances),
-            len(request.samples),
-            limits,
-        )
-        own = {
-            "penalty": penalty,
-            "adaptive": bool(adaptive),
-            "covariance": covariance,
-            "lambda_mean": recorded(lambda_mean),
-            "refit": bool(refit),
-        }
-        result, mixture = request.fit(family, own)
-        fusion = np.ascontiguousarray(mean_ranks(mixture.components.means).T)
-        return run.store(replace(result, varm={"fusion": fusion}))
+    return cluster("penalized_gmm", locals())

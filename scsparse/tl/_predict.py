@@ -2,8 +2,8 @@ import pandas as pd
 from anndata import AnnData
 
 from .._annotated.lookup import class_colors, require_anndata
+from .._annotated.notes import warn
 from .._annotated.prediction import predict_clusters
-from .._annotated.run import warn
 from .._annotated.slots import Slots, check_copy, check_key, is_result, owned_slots, write_slots
 from .._annotated.stored import Stored, find_result
 from .._docs import documented

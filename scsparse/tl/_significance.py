@@ -1,18 +1,19 @@
 import numpy as np
 from anndata import AnnData
 
-from .._annotated.run import storable, warn
+from .._annotated.notes import warn
+from .._annotated.rerun import Rerun
 from .._annotated.slots import Slots, check_copy, write_slots
 from .._annotated.stored import find_result
+from .._annotated.storing import storable
 from .._docs import documented
 from .._matrix import Floats, Ints
 from .._runtime.arguments import check_integer
 from .._runtime.seeds import RandomState, as_seed, child_seed, stream
 from .._runtime.threads import single_threaded_blas
 from .._runtime.workers import Workers
-from .._search.resampling import explained_shares, false_discovery_rates, overall_p_value
-from .._search.subsample import search_rows
-from ._refit import Refit
+from .._selection.resampling import explained_shares, false_discovery_rates, overall_p_value
+from .._selection.subsample import search_rows
 
 _CLEAR = 0.05
 _PERMUTED_SHARE = 0.2
@@ -73,7 +74,7 @@ def significance(
     check_copy(adata, copy)
     with single_threaded_blas():
         matrix, labels = stored.unchanged_matrix(workers.n_threads), stored.labels
-        refit = Refit.of(stored, keep_start=False)
+        rerun = Rerun.of(stored, keep_start=False)
         rows = search_rows(matrix.shape, len(stored.clusters), seed, known=labels)
         raw, centred = matrix.raw().take_rows(rows), matrix.take_rows(rows)
         everything = np.arange(matrix.shape[1])
@@ -81,7 +82,7 @@ def significance(
         def null_shares(task: tuple[int, Ints]) -> Floats:
             index, permuted = task
             shuffle = child_seed(seed, "significance", index)
-            fit = refit(raw.permuted(shuffle, permuted).to_array(), rows, matrix.columns, shuffle)
+            fit = rerun(raw.permuted(shuffle, permuted).to_array(), rows, matrix.columns, shuffle)
             return explained_shares(centred.permuted(shuffle, permuted), fit.labels)[permuted]
 
         observed = explained_shares(centred, labels[rows])

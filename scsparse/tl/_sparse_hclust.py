@@ -1,19 +1,11 @@
 from collections.abc import Sequence
 
-import numpy as np
 from anndata import AnnData
 
 from .._annotated.lookup import DEFAULT_MASK, MaskVar
-from .._annotated.run import start_run
-from .._annotated.trees import complemented, tree_result
-from .._annotated.weighted import check_pairwise_input
+from .._annotated.run import cluster
 from .._docs import documented
-from .._runtime.arguments import check_choice, check_integer
 from .._runtime.seeds import RandomState
-from .._weighted.distances import METRICS
-from .._weighted.settings import Settings
-from .._weighted.tree_fit import fit_tree
-from .._weighted.trees import LINKAGES
 from ._weighted_docs import WEIGHTED_DOCS
 
 
@@ -89,41 +81,4 @@ def sparse_hclust(
     >>> adata.uns["second"]["linkage"].shape
     (82, 4)
     """
-    if np.iterable(n_clusters):
-        raise ValueError(
-            "A tree holds every number of clusters, so `n_clusters` is not searched. Give one "
-            "number, and try others with `scs.tl.cut_tree`."
-        )
-    if n_clusters is not None:
-        n_clusters = check_integer("n_clusters", n_clusters, 1)
-    check_choice("metric", metric, METRICS)
-    check_choice("linkage", linkage, LINKAGES)
-    settings = Settings.from_arguments(
-        l1_bound, n_features, criterion, n_permutations, max_iter, tol
-    )
-    keys = [complement_of] if isinstance(complement_of, str) else list(complement_of or [])
-    check_pairwise_input(adata, layer, max_samples)
-    with start_run(
-        adata,
-        "sparse_hclust",
-        layer=layer,
-        mask_var=mask_var,
-        key_added=key_added,
-        random_state=random_state,
-        n_jobs=n_jobs,
-        progress=progress,
-        copy=copy,
-    ) as run:
-        earlier, settings = complemented(run, keys, metric), settings.starting(run.seed)
-        fit = fit_tree(
-            run.matrix, n_clusters, metric, linkage, earlier, max_samples, settings, run.workers
-        )
-        params = {
-            "n_clusters": n_clusters,
-            "metric": metric,
-            "linkage": linkage,
-            "complement_of": keys or None,
-            "max_samples": max_samples,
-            **settings.params,
-        }
-        return run.store(tree_result(run, fit, params))
+    return cluster("sparse_hclust", locals())

@@ -3,13 +3,9 @@ from collections.abc import Sequence
 from anndata import AnnData
 
 from .._annotated.lookup import DEFAULT_MASK, MaskVar
-from .._annotated.run import start_run
-from .._annotated.weighted import partition_result
+from .._annotated.run import cluster
 from .._docs import documented
-from .._runtime.arguments import integer_candidates
 from .._runtime.seeds import RandomState
-from .._weighted.fit import fit_kmeans
-from .._weighted.settings import Settings, as_given
 from ._weighted_docs import WEIGHTED_DOCS
 
 
@@ -78,28 +74,4 @@ def sparse_kmeans(
     >>> int(adata.var["sparse_kmeans_selected"].sum())
     50
     """
-    counts = integer_candidates("n_clusters", n_clusters, 2)
-    settings = Settings.from_arguments(
-        l1_bound, n_features, criterion, n_permutations, max_iter, tol
-    )
-    with start_run(
-        adata,
-        "sparse_kmeans",
-        layer=layer,
-        mask_var=mask_var,
-        key_added=key_added,
-        random_state=random_state,
-        n_jobs=n_jobs,
-        progress=progress,
-        copy=copy,
-    ) as run:
-        settings = settings.starting(run.seed, init, run.start_labels(init))
-        settings = settings.refitting(refit, adata.n_obs)
-        fit = fit_kmeans(run.matrix, counts, settings, run.workers)
-        params = {
-            "n_clusters": as_given(counts),
-            **settings.params,
-            "refit": settings.refit,
-            "init": init,
-        }
-        return run.store(partition_result(run, fit, params))
+    return cluster("sparse_kmeans", locals())

@@ -3,14 +3,9 @@ from collections.abc import Sequence
 from anndata import AnnData
 
 from .._annotated.lookup import DEFAULT_MASK, MaskVar
-from .._annotated.run import start_run
-from .._annotated.weighted import check_pairwise_input, partition_result
+from .._annotated.run import cluster
 from .._docs import documented
-from .._runtime.arguments import check_choice, integer_candidates
 from .._runtime.seeds import RandomState
-from .._weighted.distances import METRICS
-from .._weighted.fit import fit_kmedoids
-from .._weighted.settings import Settings, as_given
 from ._weighted_docs import WEIGHTED_DOCS
 
 
@@ -75,30 +70,4 @@ def sparse_kmedoids(
     >>> adata.obs.loc[adata.uns["sparse_kmedoids"]["medoids"], "sparse_kmedoids"].tolist()
     ['0', '1', '2', '3']
     """
-    counts = integer_candidates("n_clusters", n_clusters, 2)
-    check_choice("metric", metric, METRICS)
-    settings = Settings.from_arguments(
-        l1_bound, n_features, criterion, n_permutations, max_iter, tol
-    )
-    check_pairwise_input(adata, layer, max_samples)
-    with start_run(
-        adata,
-        "sparse_kmedoids",
-        layer=layer,
-        mask_var=mask_var,
-        key_added=key_added,
-        random_state=random_state,
-        n_jobs=n_jobs,
-        progress=progress,
-        copy=copy,
-    ) as run:
-        settings = settings.starting(run.seed, init, run.start_labels(init))
-        fit = fit_kmedoids(run.matrix, counts, metric, max_samples, settings, run.workers)
-        params = {
-            "n_clusters": as_given(counts),
-            **settings.params,
-            "init": init,
-            "metric": metric,
-            "max_samples": max_samples,
-        }
-        return run.store(partition_result(run, fit, params))
+    return cluster("sparse_kmedoids", locals())

@@ -3,19 +3,20 @@ import pandas as pd
 from anndata import AnnData
 
 from .._annotated.lookup import layer_matrix
+from .._annotated.notes import warn
 from .._annotated.prediction import predict_clusters
-from .._annotated.run import storable, warn
+from .._annotated.rerun import Rerun
 from .._annotated.slots import Slots, check_copy, write_slots
 from .._annotated.stored import find_result
+from .._annotated.storing import storable
 from .._docs import documented
 from .._matrix import Bools, Floats, Ints
 from .._runtime.arguments import check_integer, check_real
 from .._runtime.seeds import RandomState, as_seed, child_seed
 from .._runtime.threads import single_threaded_blas
 from .._runtime.workers import Workers
-from .._search.resampling import best_jaccard, stays_with_cluster
-from .._search.subsample import sample_rows, search_size
-from ._refit import Refit
+from .._selection.resampling import best_jaccard, stays_with_cluster
+from .._selection.subsample import sample_rows, search_size
 
 
 @documented()
@@ -75,7 +76,7 @@ def stability(
     check_copy(adata, copy)
     with single_threaded_blas():
         matrix, labels = stored.unchanged_matrix(workers.n_threads).raw(), stored.labels
-        n_clusters, refit = len(stored.clusters), Refit.of(stored, keep_start=True)
+        n_clusters, rerun = len(stored.clusters), Rerun.of(stored, keep_start=True)
         size = int(np.clip(fraction * adata.n_obs, 2, search_size(matrix.shape[1], n_clusters)))
         by_position = pd.DataFrame(index=np.arange(adata.n_vars).astype(str))
         everyone = AnnData(layer_matrix(adata, stored.params["layer"]), var=by_position)
@@ -83,7 +84,7 @@ def stability(
         def resample(index: int) -> tuple[Bools, Ints, Floats]:
             its_seed = child_seed(seed, "stability", index)
             rows = sample_rows(adata.n_obs, size, its_seed, labels, per_class=1)
-            fit = refit(matrix.take_rows(rows).to_array(), rows, matrix.columns, its_seed)
+            fit = rerun(matrix.take_rows(rows).to_array(), rows, matrix.columns, its_seed)
             refitted = predict_clusters(fit, everyone, None, n_threads=1).labels
             refitted[rows] = fit.labels
             jaccard = best_jaccard(labels[rows], fit.labels, n_clusters)

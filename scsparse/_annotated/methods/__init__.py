@@ -1,0 +1,1 @@
+"""How each method of the registry is fitted, stored, restored and used to predict."""

@@ -1,0 +1,96 @@
+"""`sparse_hclust`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+
+from ..._matrix import Block, Floats, Ints, Matrix
+from ..._models.weighted.distances import METRICS
+from ..._models.weighted.trees import LINKAGES, cut
+from ..._runtime.arguments import check_choice
+from ..._selection.weighted.tree import count_cuts, fit_tree
+from ..stored import find_result
+from .base import Result, Run
+from .weighted import WeightMethod, check_pairwise_input, label_all, with_clusters
+
+_MOST_STORED_SAMPLES = 5000  # 200 MB of dissimilarities
+
+
+class SparseHclust(WeightMethod):
+    def __init__(self, adata: AnnData, arguments: Mapping[str, Any]) -> None:
+        super().__init__(adata, arguments)
+        self.metric, self.linkage = arguments["metric"], arguments["linkage"]
+        check_choice("metric", self.metric, METRICS)
+        check_choice("linkage", self.linkage, LINKAGES)
+        keys = arguments["complement_of"]
+        self.complement_of = [keys] if isinstance(keys, str) else list(keys or [])
+        self.params["complement_of"] = self.complement_of or None
+        self.max_samples = arguments["max_samples"]
+        check_pairwise_input(adata, arguments["layer"], self.max_samples)
+
+    def fit(self, run: Run) -> Result:
+        self.require_features(run)
+        data, counts, earlier = run.input, run.plan.counts, self._complemented(run)
+        fit = fit_tree(
+            data.training,
+            run.plan,
+            self.settings,
+            self.metric,
+            self.linkage,
+            earlier,
+            self.max_samples,
+        )
+        result, leaves = self.weights_result(fit.found), data.fitted[fit.leaves]
+        uns, obsp = {**result.uns, "linkage": fit.tree}, {}
+        if self.complement_of:
+            objectives = [run.adata.uns[key]["objective"] for key in self.complement_of]
+            uns["complemented_objectives"] = objectives
+        if len(leaves) < run.adata.n_obs:
+            uns["leaves"] = leaves
+        elif len(leaves) <= _MOST_STORED_SAMPLES:
+            obsp["distances"] = fit.dissimilarities
+        result = replace(result, uns=uns, obsp=obsp, varm={"coefficients": fit.coefficients.T})
+        if counts is None:
+            return result
+        n_clusters = counts[0]
+        if len(counts) > 1:
+            count, rows = count_cuts(fit.block, fit.tree, counts, run.plan.seed)
+            result = replace(result, count=count, counted=fit.leaves[rows])
+            n_clusters = count.n_clusters
+        labels = cut(fit.tree, n_clusters)
+        clusters = cut_clusters(data.matrix, fit.block, leaves, labels, result.weight, self.metric)
+        return with_clusters(result, data.matrix, *clusters)
+
+    def _complemented(self, run: Run) -> list[Floats]:
+        """Coefficients of the earlier dissimilarities, and of those that they complement."""
+        rows: list[Floats] = []
+        columns = run.input.matrix.columns
+        for key in self.complement_of:
+            if key == run.key:
+                raise ValueError(
+                    f"The complement would replace {key!r} itself. Give it another `key_added`."
+                )
+            stored = find_result(run.adata, key, ["sparse_hclust"])
+            stored.require_same_samples()
+            same_values = stored.info["input"]["values"] == run.input.checksum
+            same_input = same_values and np.array_equal(np.flatnonzero(stored.seen), columns)
+            if not same_input or stored.params["metric"] != self.metric:
+                raise ValueError(
+                    f"A complement needs the data, `layer`, `mask_var` and `metric` with which "
+                    f"{key!r} was fitted (metric={stored.params['metric']!r}). Pass those, or "
+                    "refit it."
+                )
+            rows += list(stored.slot("varm", "coefficients")[columns].T)
+        return rows
+
+
+def cut_clusters(
+    matrix: Matrix, block: Block, leaves: Ints, labels: Ints, weights: Floats, metric: str
+) -> tuple[Ints, Floats]:
+    """Everyone's labels, and the centres, from the `labels` of the leaves, which `block` holds."""
+    centers = block.group_sums(labels, labels.max() + 1) / np.bincount(labels)[:, None]
+    labels, order = label_all(matrix, leaves, labels, weights, centers, metric)
+    return labels, centers[order]

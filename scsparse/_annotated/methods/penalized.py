@@ -1,0 +1,65 @@
+"""`penalized_gmm`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+
+from ..._matrix import Bools, Rows
+from ..._models.mixture.diagonal import Diagonal
+from ..._models.mixture.em import Samples
+from ..._models.mixture.penalties import PENALTIES
+from ..._models.mixture.penalties.base import mean_ranks
+from ..._runtime.arguments import check_choice
+from ..._selection.mixture.diagonal import DiagonalFamily
+from ..._selection.mixture.floors import variance_floor
+from ..stored import Stored
+from .base import Result, Run
+from .mixture import MixtureMethod, model_moments
+
+
+class PenalizedMixture(MixtureMethod):
+    def __init__(self, adata: AnnData, arguments: Mapping[str, Any]) -> None:
+        super().__init__(adata, arguments)
+        check_choice("penalty", arguments["penalty"], (*PENALTIES, None))
+        check_choice("covariance", arguments["covariance"], ("shared", "cluster"))
+        if arguments["penalty"] is None:
+            if self.mean_lambdas not in (None, (0.0,)):
+                raise ValueError(
+                    "`lambda_mean` needs a `penalty`. Name one, or leave `lambda_mean` out."
+                )
+            self.mean_lambdas = (0.0,)
+        is_searched = len(self.mean_lambdas or ()) != 1
+        self.read_refit(arguments["refit"], is_searched and arguments["criterion"] != "bic")
+        self.params["adaptive"] = bool(arguments["adaptive"])
+
+    def family(self, run: Run, samples: Samples) -> DiagonalFamily:
+        variances = run.input.variances
+        return DiagonalFamily(
+            PENALTIES[
+                self.params["penalty"] or "linf"
+            ],  # unpenalized means have no pattern to pay for
+            self.params["adaptive"],
+            self.params["covariance"] == "shared",
+            self.params["refit"],
+            self.mean_lambdas,
+            variances,
+            *variance_floor(samples.rows, variances),
+            len(samples),
+            self.limits,
+            run.plan.workers,
+        )
+
+    def with_slots(self, result: Result, components: Diagonal, rows: Rows) -> Result:
+        return replace(
+            result, varm={"fusion": np.ascontiguousarray(mean_ranks(components.means).T)}
+        )
+
+    @staticmethod
+    def components(stored: Stored) -> tuple[Bools, Diagonal]:
+        shared = stored.params["covariance"] == "shared"
+        features = stored.require_features("selected" if shared else "seen")
+        means, variances = model_moments(stored, features)
+        return features, Diagonal(means, variances[:1] if shared else variances)

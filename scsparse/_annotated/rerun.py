@@ -1,0 +1,96 @@
+"""Running a stored result's own tool again, on other rows or values."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import pandas as pd
+from anndata import AnnData
+
+from .._matrix import Ints
+from .lookup import obs_classes
+from .notes import QUIET
+from .registry import method_class
+from .run import cluster
+from .stored import TUNABLES, Stored, plain
+from .trees import complemented_results
+
+# After any other criterion, or a method whose search is slow, the chosen values are held.
+_QUICK_CRITERIA = ("auto", "bic")
+_KNOWN, _START = "/known", "/start"  # no key can have these names
+
+
+@dataclass(frozen=True)
+class Rerun:
+    """The calls that made a result: first those of any trees that it complements."""
+
+    calls: dict[str, tuple[str, dict[str, Any]]]
+    obs: pd.DataFrame
+    """The columns that the calls read."""
+
+    @classmethod
+    def of(cls, stored: Stored, *, keep_start: bool) -> Self:
+        """Without `keep_start`, a start from an `.obs` column gives way to the varied starts."""
+        calls: dict[str, tuple[str, dict[str, Any]]] = {}
+        for earlier in complemented_results(stored):
+            calls |= cls.of(earlier, keep_start=False).calls
+        params, columns = _repeatable_params(stored), {}
+        if params.get("labels") is not None:
+            columns[_KNOWN] = _known_classes(stored)
+            params["labels"] = _KNOWN
+        if params.get("init", "auto") not in ("auto", "published"):
+            params["init"] = _START if keep_start else "auto"
+            columns[_START] = stored.labels
+        calls[stored.key] = (stored.method, params)
+        return cls(calls, pd.DataFrame(columns, index=pd.RangeIndex(stored.adata.n_obs)))
+
+    def __call__(self, values: Any, rows: Ints, columns: Ints, seed: int) -> Stored:
+        """Fit `values`, which stand for these rows and columns. Columns are named by position."""
+        obs = self.obs.iloc[rows].set_axis(rows.astype(str))
+        adata = AnnData(values, obs=obs, var=pd.DataFrame(index=columns.astype(str)))
+        fixed = {
+            "adata": adata,
+            "random_state": seed,
+            "n_jobs": 1,
+            "progress": False,
+            "copy": False,
+        }
+        was_quiet = QUIET.set(True)
+        try:
+            for key, (method, params) in self.calls.items():
+                cluster(method, params | fixed | {"key_added": key})
+        except ValueError as error:
+            raise ValueError(f"{key!r} cannot be refitted to resampled data. {error}") from error
+        finally:
+            QUIET.reset(was_quiet)
+        return Stored(adata, key)
+
+
+def _known_classes(stored: Stored) -> pd.Categorical:
+    """The labels that the fit was given, which its clusters must still agree with."""
+    known, names = obs_classes(stored.adata, stored.params["labels"])
+    if ((known >= 0) & (known != stored.labels)).any():
+        raise ValueError(
+            f"`.obs[{stored.params['labels']!r}]` has changed since {stored.key!r} was fitted. "
+            f"Restore it, or run `scs.tl.{stored.method}` again."
+        )
+    return pd.Categorical.from_codes(known, names)
+
+
+def _repeatable_params(stored: Stored) -> dict[str, Any]:
+    params = stored.params | {"layer": None, "mask_var": None}
+    if not isinstance(params["n_clusters"], int):
+        params["n_clusters"] = int(stored.info["n_clusters"]) if stored.has_clusters else None
+    if (
+        not method_class(stored.method).searches_quickly
+        or params["criterion"] not in _QUICK_CRITERIA
+    ):
+        held = {
+            name: plain(stored.info[name])
+            for name in TUNABLES
+            if name in params and name in stored.info
+        }
+        held.pop("n_features" if params.get("n_features") is None else "l1_bound", None)
+        params |= held | {"criterion": "auto"}
+    if "holdout" in params:
+        params["holdout"] = None
+    return params

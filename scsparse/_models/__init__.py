@@ -1,0 +1,1 @@
+"""The papers' mathematics: objectives and their updates. No tuned constant, and no search."""

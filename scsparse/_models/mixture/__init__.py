@@ -1,0 +1,1 @@
+"""Penalized Gaussian mixtures, fitted by one EM loop."""

@@ -1,0 +1,143 @@
+"""Clusters with diagonal covariances, shared or their own, and their sufficient statistics."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._matrix import Block, Bools, Floats, Ints, Partial
+from .em import EMPTY, Components, Evaluation, Expectation, Mixture, Samples
+
+
+@dataclass(frozen=True)
+class Diagonal(Components):
+    means: Floats
+    variances: Floats
+    """One row for all clusters, or one for each."""
+
+    @property
+    def marginal_variances(self) -> Floats:
+        return np.broadcast_to(self.variances, self.means.shape)
+
+    def evaluate(self, block: Block) -> Evaluation:
+        slopes = self.means / self.variances
+        log_densities = block.dot(slopes.T) - 0.5 * np.einsum("kj,kj->k", slopes, self.means)
+        normalizers = -0.5 * np.log(2 * np.pi * self.variances).sum(axis=1)
+        if len(self.variances) == 1:
+            squares = block.column_squares
+            common = block.shape[0] * normalizers[0] - 0.5 * squares @ (1 / self.variances[0])
+            return Evaluation(
+                log_densities, common, lambda r: (block.weighted_sums(r), squares[None])
+            )
+        log_densities += normalizers - block.square_dot(0.5 / self.variances.T)
+        return Evaluation(
+            log_densities, 0.0, lambda r: (block.weighted_sums(r), block.weighted_squares(r))
+        )
+
+    def take(self, clusters: Ints) -> Self:
+        shared = len(self.variances) == 1
+        return type(self)(
+            self.means[clusters], self.variances if shared else self.variances[clusters]
+        )
+
+    def alike(self, first: int, second: int) -> bool:
+        return np.array_equal(self.means[first], self.means[second]) and (
+            len(self.variances) == 1
+            or np.array_equal(self.variances[first], self.variances[second])
+        )
+
+
+class Tally(NamedTuple):
+    """All that a diagonal model needs to know about samples with given responsibilities."""
+
+    sizes: Floats
+    sums: Floats
+    squares: Floats
+    """One row for a shared variance, else one for each cluster."""
+
+    @classmethod
+    def of(cls, expectation: Expectation) -> Self:
+        return cls(expectation.sizes, *expectation.statistics)
+
+    @property
+    def targets(self) -> Floats:
+        return self.sums / self.sizes[:, None]
+
+    @property
+    def proportions(self) -> Floats:
+        return self.sizes / self.sizes.sum()
+
+    def pooled(self) -> Self:
+        return self._replace(squares=self.squares.sum(axis=0, keepdims=True))
+
+    def precisions(self, variances: Floats) -> Floats:
+        return self.sizes[:, None] / variances
+
+    def mean_squares(self, means: Floats) -> Floats:
+        """σ_j² = Σ_i Σ_k r_ik (x_ij − μ_kj)² / n: (14). Or the same within each cluster."""
+        sizes = self.sizes[:, None]
+        moved = means * (sizes * means - 2 * self.sums)
+        if len(self.squares) == 1:
+            return (self.squares + moved.sum(axis=0)) / sizes.sum()
+        return (self.squares + moved) / sizes
+
+    def log_likelihood(self, proportions: Floats, components: Diagonal) -> float:
+        """Of the samples together with their clusters."""
+        variances = components.variances
+        per_sample = np.log(2 * np.pi * variances) + self.mean_squares(components.means) / variances
+        counts = self.sizes if len(variances) > 1 else self.sizes.sum(keepdims=True)
+        return float(self.sizes @ np.log(proportions) - 0.5 * counts @ per_sample.sum(axis=1))
+
+
+@dataclass(frozen=True)
+class Tallied(Samples):
+    """Samples that are all known: after one pass, E-steps need not look at them again."""
+
+    tally: Tally = field(kw_only=True)
+
+    def expect(self, mixture: Mixture) -> Expectation:
+        sizes, *statistics = self.tally
+        members = np.rint(sizes).astype(np.intp)
+        return Expectation(self.log_likelihood(mixture), sizes, members, tuple(statistics))
+
+    def log_likelihood(self, mixture: Mixture) -> float:
+        assert isinstance(mixture.components, Diagonal)
+        return self.tally.log_likelihood(mixture.proportions, mixture.components)
+
+
+class VarianceRule(NamedTuple):
+    floor: Floats
+    pooled: Bools | None = None
+    """With variances per cluster, the features that have a single one nonetheless."""
+
+    def components(self, tally: Tally, means: Floats) -> Diagonal:
+        """These means, with the most likely variances that the rule allows."""
+        variances = tally.mean_squares(means)
+        if self.pooled is not None:
+            variances = np.where(self.pooled, tally.proportions @ variances, variances)
+        return Diagonal(means, np.maximum(variances, self.floor))
+
+    def unpenalized(self, tally: Tally) -> Mixture:
+        return Mixture(tally.proportions, self.components(tally, tally.targets))
+
+
+@dataclass(frozen=True)
+class Unpenalized:
+    rule: VarianceRule
+
+    def maximize(self, expectation: Expectation, components: Diagonal) -> Components:
+        return self.rule.unpenalized(Tally.of(expectation)).components
+
+    def penalty(self, components: Diagonal) -> float:
+        return 0.0
+
+
+def tally_partition(samples: Samples, labels: Ints, n_clusters: int, shared: bool) -> Tally:
+    sums, squares = samples.rows.scan(partial(_tally, n_clusters, shared), labels).totals
+    return Tally(np.maximum(np.bincount(labels, minlength=n_clusters), EMPTY), sums, squares)
+
+
+def _tally(n_clusters: int, shared: bool, block: Block, labels: Ints) -> Partial:
+    squares = block.column_squares[None] if shared else block.group_squares(labels, n_clusters)
+    return Partial((block.group_sums(labels, n_clusters), squares))

@@ -1,1 +1,0 @@
-"""What every search shares: starts, candidates, folds, seeds, parallel work and progress."""

@@ -1,0 +1,1 @@
+"""Our choices: starts, their ranking, the number of clusters, sparsity and outliers."""

@@ -1,0 +1,130 @@
+"""What Gaussian models say about a partition."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._matrix import Block, Bools, Floats, Ints, Rows
+from .._matrix.components import principal_scores, whitened
+from .._models.anova import Anova, anova
+from .._models.partitions import best_first, one_hot
+from . import choices
+
+FEW_FEATURES = 10
+
+_LEAST_WITHIN = 1e-3
+_DIRECTIONS, _POWER_STEPS = 4, 3
+_COMPONENTS, _ROWS_PER_COMPONENT, _ROWS_PER_FEATURE = 10, 8, 20
+_EM_STEPS = 10
+
+
+def feature_profits(variances: Floats, found: Anova) -> Floats:
+    """The log-likelihood that each feature gains from the clusters, less a price.
+
+    A feature pays log p for being picked, a little for each further cluster, and 1 for each further
+    distinct mean, as in the AIC. Its means are fused where that costs less.
+    """
+    n, p, n_clusters = found.sizes.sum(), len(variances), len(found.sizes)
+    total, half_freedom = n * variances, (n - n_clusters) / 2
+    within = np.maximum(total - found.between, _LEAST_WITHIN * total + 1e-300)
+    profits = half_freedom * np.log(np.maximum(total / within, 1))
+    profits -= (n_clusters - 1) * choices.CLUSTER_PRICE * np.log(n) + np.log(p)
+    paying = np.flatnonzero(profits > 0)
+    order = found.means[:, paying].argsort(axis=0)
+    means = found.means[order, paying] * np.sqrt(half_freedom / within[paying])
+    profits[paying] -= _least_cost(means, np.maximum(found.sizes, 1)[order])
+    return np.maximum(profits, 0)
+
+
+def screen(data: Rows, variances: Floats, labels: Ints, n_clusters: int) -> Bools:
+    """The features that pay their price, and at least as many as there are clusters."""
+    found = anova(data, labels, n_clusters)
+    screened = feature_profits(variances, found) > 0
+    screened[best_first(found.between / variances)[:n_clusters]] = True
+    return screened
+
+
+def _least_cost(ordered: Floats, sizes: Floats) -> Floats:
+    """Over all ways to fuse runs of means: the sum of squares lost, and 1 for each break."""
+    counts, sums = (
+        np.vstack([0 * ordered[0], one.cumsum(axis=0)]) for one in (sizes, sizes * ordered)
+    )
+    best = np.full(counts.shape, -1.0)  # for the first k means, less their sum of squares
+    for k in range(1, len(best)):
+        best[k] = 1 + (best[:k] - (sums[k] - sums[:k]) ** 2 / (counts[k] - counts[:k])).min(axis=0)
+    return best[-1] + (sizes * ordered**2).sum(axis=0)
+
+
+def evidence(profits: Floats, sizes: Floats) -> float:
+    """The log-likelihood that the clusters gain, if features are independent within them."""
+    n, n_added = sizes.sum(), len(sizes) - 1
+    if choices.DOUBT_FEW and len(profits) >= FEW_FEATURES:
+        # Any K − 1 features can be cut into K clusters, at the zeros of counts for instance, and
+        # any sample or two are extreme in several features.
+        ceiling = np.sort(profits)[-1 - min(n_added, len(profits) // FEW_FEATURES)]
+        profits = np.minimum(profits, ceiling if sizes.min() > 2 or n < 20 else 0)
+    return float(profits.sum() + sizes @ np.log(np.maximum(sizes, 1) / n) - n_added * np.log(n) / 2)
+
+
+def correlation(block: Block, labels: Ints) -> float:
+    """The largest eigenvalue of the correlations within clusters, over the most that noise gives.
+
+    Independent features give up to 1, the edge of the Marchenko–Pastur law.
+    """
+    (n, p), members = block.shape, one_hot(labels, labels.max() + 1)
+    basis = members / np.sqrt(np.maximum(members.sum(axis=0), 1))
+    if (n_free := n - basis.shape[1]) < 2:
+        return 0.0
+    within = block.column_squares - (block.weighted_sums(basis) ** 2).sum(axis=0)
+    precisions = n_free / np.maximum(within, _LEAST_WITHIN * block.column_squares + 1e-200)[:, None]
+    directions = np.random.default_rng(0).standard_normal((n, min(_DIRECTIONS, n_free, p)))
+    for step in range(_POWER_STEPS + 1):
+        directions = np.linalg.qr(directions - basis @ (basis.T @ directions))[0]
+        loadings = block.weighted_sums(directions - basis @ (basis.T @ directions)).T
+        if step < _POWER_STEPS:
+            directions = block.dot(loadings * precisions)
+    largest = np.linalg.eigvalsh(loadings.T @ (loadings * precisions))[-1]
+    return float(largest / (np.sqrt(n_free) + np.sqrt(p)) ** 2)
+
+
+def cloud_gains(block: Block, partitions: Mapping[int, Ints], price: float) -> dict[int, float]:
+    """What each partition gains over one correlated cloud, less `price` for each further mean.
+
+    The models have one full covariance matrix, on the first principal component or on all that
+    stand above the noise, whichever gains more.
+    """
+    n, p = block.shape
+    scaled = block.rescaled(1 / np.sqrt(block.column_variances + 1e-200))
+    scores = principal_scores(
+        scaled, min(max(n // _ROWS_PER_COMPONENT, 1), max(_COMPONENTS, *partitions))
+    )
+    n_real = np.count_nonzero((scores**2).sum(axis=0) > (np.sqrt(n) + np.sqrt(p)) ** 2)
+    points = np.sqrt(n) * whitened(scores)
+    most = points.shape[1] if n >= _ROWS_PER_FEATURE * p else max(n_real, 1)
+    return {
+        k: max(
+            _mixture_gain(points[:, :width], labels) - price * width * (k - 1)
+            for width in {1, most}
+        )
+        for k, labels in partitions.items()
+    }
+
+
+def _mixture_gain(points: Floats, labels: Ints) -> float:
+    """The log-likelihood of a mixture after a few steps of EM, less that of N(0, I)."""
+    (n, width), shares = points.shape, one_hot(labels, labels.max() + 1).T
+    for _ in range(_EM_STEPS):
+        sizes = shares.sum(axis=1, keepdims=True) + 1e-9
+        means = shares @ points / sizes
+        precision = np.linalg.inv(
+            (1 + _LEAST_WITHIN) * np.eye(width) - means.T @ (sizes * means) / n
+        )
+        slopes = means @ precision
+        joint = slopes @ points.T + (
+            np.log(sizes / n) - 0.5 * (slopes * means).sum(1, keepdims=True)
+        )
+        top = joint.max(axis=0)
+        shares = np.exp(np.maximum(joint - top, -50))
+        shares /= (mass := shares.sum(axis=0))
+    common = np.linalg.slogdet(precision)[1] - np.trace(precision) + width
+    return float((top + np.log(mass)).sum() + 0.5 * n * common)

@@ -1,0 +1,224 @@
+"""The search of a mixture's tunables, and under the papers' criteria of its number of clusters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._matrix import Block, Floats, Ints
+from ..._models.mixture.em import Fit, Samples
+from ..._models.mixture.pruning import prune
+from ..._runtime.seeds import stream
+from .. import choices, folds
+from ..count import RANGE_ENDS
+from ..search import Plan, Proposal, propose, starts_at
+from ..subsample import count_distinct_rows, require_distinct_rows, search_rows
+from .family import Family, Setting
+from .known import agreeing, most_agreeing
+
+_SAMPLES_PER_CLUSTER = 4
+
+
+@dataclass(frozen=True)
+class Validation:
+    n_folds: int
+    holdout: Samples | None
+    units: Floats | None
+    """What each feature was divided by, if the features were scaled."""
+
+
+class Candidate(NamedTuple):
+    n_clusters: int
+    setting: Setting
+    score: float
+    log_likelihood: float
+    n_features: int
+    n_found: int
+
+
+class Outcome(NamedTuple):
+    fit: Fit
+    candidates: list[Candidate]
+    chosen: int
+    criterion: str
+    proposal: Proposal | None
+    searched: Ints
+    """The rows that the proposal refers to."""
+
+
+class _Trial(NamedTuple):
+    """Samples to fit from a start, and perhaps other samples to score on."""
+
+    train: Samples
+    test: Samples | None
+    n_clusters: int
+    start: Any
+
+
+def search(family: Family[Any], samples: Samples, plan: Plan, validation: Validation) -> Outcome:
+    """Choose on a bounded number of rows, then refine the winner on all."""
+    criterion = family.auto_criterion if plan.criterion == "auto" else plan.criterion
+    if plan.criterion == "auto" and criterion == "cv" and len(samples) < 2 * validation.n_folds:
+        criterion = "bic"  # too few samples to leave some out
+    rows, searched = np.arange(len(samples)), samples
+    if not (family.streams_known and samples.all_known and criterion != "cv"):
+        strata = samples.known if plan.start_labels is None else plan.start_labels
+        rows = search_rows(
+            samples.rows.shape, max(plan.counts or RANGE_ENDS[:1]), plan.seed, known=strata
+        )
+        searched = samples.take(rows)
+    plan, proposal = plan.on(rows), None
+    if plan.criterion == "auto" and samples.known is None and len(plan.counts or ()) != 1:
+        proposal = propose(_for_starts(searched.block, validation), plan, fewest=1)
+        grid: Sequence[int] = [proposal.n_clusters]
+    else:
+        grid = _cluster_grid(searched, plan.counts)[::-1]  # the slowest first: no core waits
+    trial = partial(_trial, family, plan, validation)
+    tasks = [(searched, validation.holdout, k, proposal) for k in grid]
+    whole = dict(zip(grid, plan.workers.map(trial, tasks, "starts"), strict=True))
+    paths = [(k, path) for k in grid for path in family.grid(searched, whole[k].start)]
+
+    first_round = [(k, setting, 0.0) for k, path in paths for setting in path]
+    if criterion == "cv" and len(first_round) == 1 and not family.further(first_round):
+        criterion = "bic"  # there is nothing to choose
+    trials = {k: [whole[k]] for k in grid}
+    if criterion == "cv":  # each fold finds its own start: labels fitted to all would leak
+        trials = _fold_trials(family, searched, grid, plan, validation)
+
+    candidates: list[Candidate] = []
+    fit = None
+    while True:
+        while paths:
+            walks = [(one, path) for k, path in paths for one in trials[k]]
+            walked = plan.workers.map(partial(_walk, family, criterion), walks, "models")
+            n_splits = len(walks) // len(paths)
+            for first in range(0, len(walks), n_splits):
+                by_split = [found for found, _ in walked[first : first + n_splits]]
+                found = [_pooled(alike) for alike in zip(*by_split, strict=True)]
+                candidates = sorted(candidates + found, key=_place)
+                if candidates[_best(candidates)] in found:
+                    fit = walked[first][1]
+            paths = family.further([one[:3] for one in candidates])
+        chosen = _best(candidates)
+        winner = candidates[chosen]
+        fit = fit or next(family.path(searched, whole[winner.n_clusters].start, [winner.setting]))
+        fit = family.refine(samples, fit, winner.setting)
+        if family.admits(fit) or winner.score == np.inf:
+            return Outcome(fit, candidates, chosen, criterion, proposal, rows)
+        candidates[chosen], fit = winner._replace(score=np.inf), None
+        paths = family.further([one[:3] for one in candidates])
+
+
+def _for_starts(block: Block, validation: Validation) -> Block:
+    """The features in their own units, where the louder say more, but none drowns the rest."""
+    units = np.ones(block.shape[1])
+    if validation.units is not None and len(units) > choices.UNSCALED_STARTS:
+        units = validation.units
+    spreads = units * np.sqrt(block.column_variances)
+    ceiling = np.sort(spreads[spreads > 0])[-choices.LOUDEST :].min(initial=np.inf)
+    return block.rescaled(units / np.maximum(spreads / ceiling, 1))
+
+
+def _cluster_grid(samples: Samples, counts: Sequence[int] | None) -> Sequence[int]:
+    if counts is None:
+        most = min(RANGE_ENDS[0], len(samples) // _SAMPLES_PER_CLUSTER)
+        return range(1, max(min(most, count_distinct_rows(samples.block)), 1) + 1)
+    if counts[-1] > samples.n_classes:
+        require_distinct_rows(samples.block, counts[-1])
+    return counts
+
+
+def _trial(
+    family: Family[Any],
+    plan: Plan,
+    validation: Validation,
+    task: tuple[Samples, Samples | None, int, Proposal | None],
+) -> _Trial:
+    train, test, k, proposal = task
+    if train.known is not None and train.all_known:
+        labels = train.known
+    elif k == 1:
+        labels = np.zeros(len(train), np.intp)
+    elif plan.start_labels is not None:
+        labels = agreeing(plan.start_labels, k, train.known)
+    elif plan.published_start:
+        start = family.published_start(train, k, stream(plan.seed, "published", k))
+        return _Trial(train, test, k, start)
+    else:
+        block = _for_starts(train.block, validation)
+        starts = proposal.starts if proposal else starts_at(block, k, plan.seed)
+        labels = starts[0] if train.known is None else most_agreeing(block, starts, k, train.known)
+    return _Trial(train, test, k, family.start(train, k, labels, plan.start_labels is not None))
+
+
+def _fold_trials(
+    family: Family[Any], samples: Samples, grid: Sequence[int], plan: Plan, validation: Validation
+) -> dict[int, list[_Trial]]:
+    """Each fold is centred and scaled by its own training samples."""
+    trials: dict[int, list[_Trial]] = {k: [] for k in grid}
+    for rows in folds.split(len(samples), validation.n_folds, plan.seed, samples.known):
+        if len(rows[0]) < max(*grid, 2):
+            raise ValueError(
+                f"A fold leaves {len(rows[0])} samples to fit {max(grid)} clusters to. "
+                "Use fewer clusters, more folds, or `criterion='bic'`."
+            )
+        train, test = map(samples.take, rows)
+        center, factors, own = train.block.column_means, np.ones(train.rows.shape[1]), validation
+        if validation.units is not None:
+            spreads = np.sqrt(train.block.column_variances * len(train) / (len(train) - 1))
+            factors = 1 / np.where(spreads > 1e-6, spreads, 1)
+            own = replace(validation, units=validation.units / factors)
+        train, test = (Samples(s.block.rescaled(factors, center), s.known) for s in (train, test))
+        trial = partial(_trial, family, plan.on(rows[0]), own)
+        for one in plan.workers.map(trial, [(train, test, k, None) for k in grid], "folds"):
+            trials[one.n_clusters].append(one)
+    return trials
+
+
+def _walk(
+    family: Family[Any], criterion: str, task: tuple[_Trial, list[Setting]]
+) -> tuple[list[Candidate], Fit | None]:
+    """Score the fits along one path. Unless they are fits to a fold, keep the best."""
+    (train, test, n_clusters, start), settings = task
+    candidates: list[Candidate] = []
+    best = None
+    for setting, fit in zip(settings, family.path(train, start, settings), strict=True):
+        kept = prune(fit, train.n_classes).mixture
+        n_found = len(kept.proportions)
+        if not family.admits(fit):
+            score = np.inf
+        elif test is None:
+            score = family.information(criterion, train, start, fit, kept)
+            # A removed cluster still costs its proportion, so the plain way to the same fit wins.
+            score += (n_clusters - n_found) * np.log(len(train))
+        else:
+            score = -2 * test.log_likelihood(kept)
+        n_features = int(np.count_nonzero(kept.components.importance(kept.proportions)))
+        likelihood = float(fit.expectation.log_likelihood)
+        candidates.append(
+            Candidate(n_clusters, setting, float(score), likelihood, n_features, n_found)
+        )
+        if criterion != "cv" and _best(candidates) == len(candidates) - 1:
+            best = fit
+    return candidates, best
+
+
+def _place(candidate: Candidate) -> tuple[float, ...]:
+    return candidate.n_clusters, *candidate.setting.values()
+
+
+def _pooled(by_fold: Sequence[Candidate]) -> Candidate:
+    return by_fold[0]._replace(
+        score=sum(one.score for one in by_fold),
+        log_likelihood=float(np.mean([one.log_likelihood for one in by_fold])),
+        n_features=round(np.mean([one.n_features for one in by_fold])),
+        n_found=max(one.n_found for one in by_fold),
+    )
+
+
+def _best(candidates: Sequence[Candidate]) -> int:
+    """The lowest score. Of ties up to rounding, the first."""
+    scores = np.array([one.score for one in candidates])
+    return int(np.argmax(scores <= scores.min() + 1e-4))

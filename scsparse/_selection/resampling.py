@@ -1,0 +1,54 @@
+"""What refits on permuted or subsampled data say about a clustering."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from .._matrix import Block, Floats, Ints
+from .._models.anova import between_ss
+from .._models.partitions import contingency
+
+
+def explained_shares(block: Block, labels: Ints) -> Floats:
+    """R²: the share of each feature's variance that lies between the clusters."""
+    total = block.shape[0] * block.column_variances
+    between = between_ss(block, labels)
+    varies = total > 1e-12 * block.column_squares
+    return np.round(np.divide(between, total, out=np.zeros(len(total)), where=varies), 10)
+
+
+def overall_p_value(observed: Floats, permuted: list[Floats]) -> float:
+    """How often permuted data are explained as well, by Σ R⁴, which a few strong features raise."""
+    as_large = sum((shares**2).sum() >= (observed**2).sum() for shares in permuted)
+    return float((1 + as_large) / (1 + len(permuted)))
+
+
+def false_discovery_rates(observed: Floats, null: Floats) -> Floats:
+    """q-values from the pooled null statistics, as if every feature could be null."""
+    p_values = (1 + len(null) - np.searchsorted(np.sort(null), observed)) / (1 + len(null))
+    order = np.argsort(p_values)[::-1]
+    rates = np.empty(len(observed))
+    rates[order] = np.minimum.accumulate(
+        p_values[order] * len(order) / np.arange(len(order), 0, -1)
+    )
+    return rates
+
+
+def best_jaccard(labels: Ints, refitted: Ints, n_clusters: int) -> Floats:
+    """For each cluster, the Jaccard index of the most similar refitted one."""
+    table = _table(labels, refitted, n_clusters)
+    sizes = table.sum(axis=1)
+    union = sizes[:, None] + table.sum(axis=0) - table
+    return (table / np.maximum(union, 1)).max(axis=1)
+
+
+def stays_with_cluster(labels: Ints, refitted: Ints, n_clusters: int) -> Ints:
+    """Whether each sample is in the refitted cluster that is matched, one to one, with its own."""
+    partner = np.full(n_clusters, -1)
+    own, matched = linear_sum_assignment(_table(labels, refitted, n_clusters), maximize=True)
+    partner[own] = matched
+    return (partner[labels] == refitted).astype(np.int8)
+
+
+def _table(labels: Ints, refitted: Ints, n_clusters: int) -> Floats:
+    table = contingency(labels, refitted)
+    return np.pad(table, ((0, n_clusters - len(table)), (0, 0)))

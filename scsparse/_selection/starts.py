@@ -1,0 +1,123 @@
+"""The one source of starts. With many features no method moves far from where it starts."""
+
+import numpy as np
+
+from .._matrix import Block, DenseBlock, Floats, Ints
+from .._matrix.components import principal_scores, whitened
+from .._models.anova import anova
+from .._models.kmeans import kmeans
+from .._models.partitions import best_first, distinct, most_likely_first
+from .._models.weighted.alternation import State, Stopping
+from .._models.weighted.kmeans import HARTIGAN_ROWS, KMeans
+from .._models.weighted.weights import FeatureCount, L1Bound, Sparsity
+from .._runtime.seeds import stream
+from . import choices
+from .ranking import merit, unlike
+
+_COMPONENTS = 10
+_VIEW_FEATURES, _SCREENED_FEATURES = 200, 2000
+_MARKERS_PER_CLUSTER = 50
+_RESTARTS, _RESTARTS_OF_MANY_ROWS = 6, 2
+_ROWS_CLUSTERED = 2000
+_SAME_START = 0.95
+_ROUGH = Stopping(30, 5e-3)  # the last few samples to move do not decide a ranking
+
+
+class Starts:
+    """Low-dimensional views of a block, made once and clustered for any number of clusters.
+
+    A feature's shared variance is what it has in common with the leading principal components.
+    Clusters show there, and a lone noisy feature does not.
+    """
+
+    def __init__(self, block: Block, most_clusters: int, seed: int) -> None:
+        self._seed, width = seed, _width(most_clusters)
+        everything = principal_scores(block, width)
+        shared = (
+            block.weighted_sums(whitened(everything[:, : max(_COMPONENTS, most_clusters)])) ** 2
+        )
+        # Starts are compared on these features; the winner is then fitted to all.
+        breadth = max(1, most_clusters / _COMPONENTS)
+        self._screened = block.take_columns(_top(shared.sum(axis=0), breadth * _SCREENED_FEATURES))
+
+        def view(variances: Floats) -> Floats:
+            if len(features := _top(variances, breadth * _VIEW_FEATURES)) == block.shape[1]:
+                return everything
+            return principal_scores(block.take_columns(features), width)
+
+        self._reference = view(shared.sum(axis=0))
+        self._views = {
+            "most variable": view(block.column_variances),
+            "shared beyond the first": view(shared[1:].sum(axis=0)),  # the first is often technical
+            "all": everything,
+        }
+        if block.shape[0] > choices.REFIT_ROWS:  # a rare group's markers vary little overall
+            spreads = np.sqrt(self._screened.column_variances)
+            scaled = self._screened.rescaled(1 / np.where(spreads > 0, spreads, 1))
+            self._views["scaled"] = principal_scores(scaled, width)
+
+    def ranked(self, n_clusters: int, sparsity: Sparsity, refit: bool) -> list[Ints]:
+        """Partitions, best first. The leading ones have been improved by sparse k-means."""
+        problem = KMeans(self._screened, n_clusters, refit)
+        reference = whitened(self._reference[:, : _width(n_clusters)])
+
+        def in_order(states: list[State]) -> list[State]:
+            merits = [merit(state, sparsity, reference) for state in states]
+            return [states[i] for i in most_likely_first(merits)]
+
+        states = in_order([problem.start(labels) for labels in self._partitions(n_clusters)])
+        leading = unlike([state.labels for state in states], choices.FOLLOWED, _SAME_START)
+        followed = in_order([problem.solve(states[i], sparsity, _ROUGH).state for i in leading])
+        return [state.labels for state in (*followed, *states[leading[-1] + 1 :])]
+
+    def _partitions(self, n_clusters: int) -> list[Ints]:
+        found = []
+        views = {id(view): view for name, view in self._views.items() if name in choices.VIEWS}
+        for index, view in enumerate(views.values()):
+            view = view[:, : _width(n_clusters)]
+            shapes = {"components": view[:, : n_clusters - 1], "directions": _directions(view)}
+            if 2 < n_clusters <= 4:
+                shapes["line"] = view[:, :1]
+            rng = stream(self._seed, "starts", n_clusters, index)
+            found += [
+                _clustered(shapes[name], n_clusters, rng)
+                for name in shapes
+                if name in choices.SHAPES
+            ]
+        return distinct(found)
+
+
+def _clustered(points: Floats, n_clusters: int, rng: np.random.Generator) -> Ints:
+    """By k-means. Of many points only some are clustered, and the rest join the nearest mean."""
+    if len(points) <= HARTIGAN_ROWS:
+        return kmeans(points, n_clusters, rng, _RESTARTS)[0]
+    rows = rng.permutation(len(points))[: max(_ROWS_CLUSTERED, _MARKERS_PER_CLUSTER * n_clusters)]
+    some = kmeans(points[rows], n_clusters, rng, _RESTARTS_OF_MANY_ROWS)[0]
+    means = anova(DenseBlock(points[rows]), some, n_clusters).means
+    labels = (points @ means.T - 0.5 * (means**2).sum(axis=1)).argmax(axis=1)
+    labels[rows] = some
+    return labels
+
+
+def loose_sparsity(n_features: int, n_clusters: int, refit: bool) -> Sparsity:
+    """Room for a few hundred features: a bound s keeps about 2s² of them on real data."""
+    bound = max(choices.LOOSE_BOUND, float(np.sqrt(_MARKERS_PER_CLUSTER * n_clusters)))
+    if refit:  # markers of cells are few and strong, and a bound then lets every feature through
+        return FeatureCount(min(round(2 * bound**2), n_features))
+    return L1Bound(min(bound, float(np.sqrt(n_features))))
+
+
+def _width(n_clusters: int) -> int:
+    return max(_COMPONENTS, 2 * n_clusters)
+
+
+def _top(values: Floats, count: float) -> Ints:
+    return np.sort(best_first(values)[: round(count)])
+
+
+def _directions(view: Floats) -> Floats:
+    """All components alike, on the unit sphere: a minor one can lead, and no outlier is far."""
+    points = whitened(view)
+    lengths = np.linalg.norm(points, axis=1, keepdims=True)
+    points = points / (lengths + (1e-6 * lengths.max() or 1))
+    return points - points.mean(axis=0)

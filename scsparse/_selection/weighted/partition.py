@@ -1,0 +1,95 @@
+"""Sparse k-means and k-medoids on a matrix of any size: search on some rows, then fit all."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..._matrix import Block, Ints, Rows
+from ..._models.weighted.alternation import Partitioning, Solution, State
+from ..._models.weighted.kmeans import HARTIGAN_ROWS, KMeans
+from ..._models.weighted.kmedoids import KMedoids
+from ..._runtime.seeds import stream
+from ..count import RANGE_ENDS, Count
+from ..ranking import unlike
+from ..search import Plan, Proposal, propose
+from ..subsample import sample_rows, search_rows
+from .settings import Settings
+from .sparsity import Found, search_sparsity
+
+_MEDOID_SEARCH_ROWS = 1000
+_ROUGH_TOLERANCE = 5e-3  # the last few samples to move do not decide a search
+_N_ALTERNATIVES, _ALIKE = 3, 0.7
+
+
+@dataclass(frozen=True)
+class PartitionFit:
+    found: Found
+    rows: Ints
+    """The rows that the solution's labels and medoids refer to."""
+    count: Count | None
+    searched: Ints
+    """The rows that the count and the alternatives refer to."""
+    alternatives: Sequence[tuple[Solution, float]] = ()
+    """Runners-up, with their objectives relative to the winner's at the same sparsity."""
+
+
+def fit_kmeans(data: Rows, plan: Plan, settings: Settings) -> PartitionFit:
+    most = max(plan.counts or RANGE_ENDS[:1])
+    rows = search_rows(data.shape, most, plan.seed, known=plan.start_labels)
+    block, rough = data.take_rows(rows), settings
+    if len(rows) > HARTIGAN_ROWS:
+        tol = max(settings.stopping.tol, _ROUGH_TOLERANCE)
+        rough = replace(settings, stopping=settings.stopping._replace(tol=tol))
+    method = partial(KMeans, refit=settings.refit)
+    proposal, found = _search(block, method, plan.on(rows), rough)
+    alternatives = _runners_up(method(block, proposal.n_clusters), proposal, found, rough)
+    if rough is not settings or len(rows) < data.shape[0]:
+        start = found.solution.state._replace(labels=None)
+        problem = method(data, proposal.n_clusters)
+        found = replace(found, solution=problem.solve(start, found.sparsity, settings.stopping))
+    return PartitionFit(found, np.arange(data.shape[0]), proposal.count, rows, alternatives)
+
+
+def fit_kmedoids(
+    data: Rows, plan: Plan, settings: Settings, metric: str, max_samples: int | None
+) -> PartitionFit:
+    """Medoids and weights come from at most `max_samples` rows."""
+    rows = sample_rows(data.shape[0], max_samples or data.shape[0], plan.seed, plan.start_labels)
+    block, plan = data.take_rows(rows), plan.on(rows)
+    some = sample_rows(len(rows), _MEDOID_SEARCH_ROWS, plan.seed, plan.start_labels)
+    method = partial(KMedoids, metric=metric, published=plan.published_start)
+    proposal, found = _search(block.take_rows(some), method, plan.on(some), settings)
+    if len(some) < len(rows):
+        state = found.solution.state
+        start = State(state.scores, medoids=some[state.medoids])
+        problem = method(block, proposal.n_clusters)
+        found = replace(found, solution=problem.solve(start, found.sparsity, settings.stopping))
+    return PartitionFit(found, rows, proposal.count, rows[some])
+
+
+def _search(
+    block: Block, method: Callable[..., Partitioning], plan: Plan, settings: Settings
+) -> tuple[Proposal, Found]:
+    loose = partial(settings.loose, block.shape[1])
+    proposal = propose(block, plan, 2, loose, settings.refit)
+    problem_on = partial(method, n_clusters=proposal.n_clusters)
+    if proposal.starts:
+        start = problem_on(block).start(proposal.starts[0])
+    else:
+        start = problem_on(block).published_start(stream(plan.seed, "published", 0))
+    return proposal, search_sparsity(block, problem_on, start, proposal.n_clusters, settings, plan)
+
+
+def _runners_up(
+    problem: KMeans, proposal: Proposal, found: Found, settings: Settings
+) -> list[tuple[Solution, float]]:
+    """The best few solutions that resemble neither the winner nor each other."""
+    loose = settings.loose(problem.data.shape[1], problem.n_clusters)
+    scores, solutions = found.solution.state.scores, [found.solution]
+    starts = [found.solution.labels, *proposal.starts[1:]]
+    for position in unlike(starts, 1 + _N_ALTERNATIVES, _ALIKE)[1:]:
+        solutions.append(problem.solve(problem.start(starts[position]), loose, settings.stopping))
+    kept = unlike([one.labels for one in solutions], len(solutions), _ALIKE)[1:]
+    return [(solutions[i], solutions[i].objective / (loose.weights(scores) @ scores)) for i in kept]

@@ -1,1 +1,0 @@
-"""The feature-weight methods of Witten and Tibshirani (2010)."""
