@@ -9,8 +9,24 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SHARED = {
     "adata": """
         adata
-            Samples × features on a logarithmic or otherwise symmetric scale, without missing
-            values. The matrix is not changed.
+            Samples × features on a logarithmic or otherwise symmetric scale. The matrix is not
+            changed. :func:`sparse_kmeans` and :func:`penalized_gmm` take NaN in a dense matrix
+            as a missing value; for the other tools, impute first.
+        """,
+    "cohort": """
+        outliers
+            `"auto"` leaves samples that are unlike all others out of the fit, unless you ask for
+            a paper's start or criterion. A number trims that share of the samples, those that fit
+            worst. `None` keeps all. Outliers still get their nearest cluster, and True in
+            `.obs[key_added + "_outlier"]`.
+        covariates
+            Columns of `.obs`, such as batch or age, whose effects are fitted together with the
+            clusters. Weights, means and plots then refer to the adjusted values. A column of
+            numbers gets a slope; any other, an offset for each level.
+        mask_obs
+            The samples to cluster: a boolean array or `.obs` column. The others get a missing label.
+        use_raw
+            Cluster `.raw`. Results go to the features that `.var` shares with it.
         """,
     "input": """
         layer

@@ -260,7 +260,7 @@ def test_awkward_input_gives_a_sound_result(case, options, covariance):
         "integers": np.c_[rng.integers(3, size=(12, 4)), np.ones(12, int)],
     }[case]
     adata = labelled(values, np.arange(len(values)) > 0)
-    assert_sound(fit(adata, covariance=covariance, **options))
+    assert_sound(fit(adata, covariance=covariance, outliers=None, **options))
     if case in ("identical rows", "outlier"):
         assert (adata.obs[KEY] == adata.obs[KEY].iloc[0]).sum() == 1
 

@@ -7,7 +7,6 @@ import pytest
 from test_pl_shared import close_figures, labelled, planted, tick_names  # noqa: F401
 
 import scsparse as scs
-from scsparse._annotated.stored import Stored
 
 SUBSETS = {
     "whole": np.s_[:, :],
@@ -89,11 +88,9 @@ def test_a_tree_marks_outliers():
     assert tick_names(bars.xaxis)[bars.images[0].get_array()[0, :, 0].argmin()] == "s7"
 
 
-def test_samples_without_a_label_are_left_out(monkeypatch):
+def test_samples_without_a_label_are_left_out():
     adata, inside = planted(), np.arange(45) % 5 > 0
-    scs.tl.sparse_kmeans(adata, 3, n_features=9, key_added="km")
-    monkeypatch.setattr(Stored, "clusters", ["0", "1", "2"])
-    adata.obs["km"], adata.obsm["km_codes"][~inside] = adata.obs["km"].where(inside), -1
+    scs.tl.sparse_kmeans(adata, 3, n_features=9, mask_obs=inside, key_added="km")
     adata.obs["km_stability"], adata.var["km_stability"] = np.where(inside, 1, np.nan), 1.0
     adata.uns["km"]["stability"], adata.uns["km"]["alternative_objectives"] = (
         {"jaccard": [1] * 3},

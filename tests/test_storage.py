@@ -62,7 +62,7 @@ def test_format_version_1_stays_readable(tool):
 
 def test_a_later_format_is_refused():
     adata = fitted("sparse_kmeans")
-    adata.uns["sparse_kmeans"]["format_version"] = 2
+    adata.uns["sparse_kmeans"]["format_version"] = 3
     with pytest.raises(ValueError, match="Upgrade scsparse"):
         scs.get.features(adata)
 
@@ -97,12 +97,12 @@ def test_a_copy_leaves_the_original_alone(tool):
 @each_tool
 def test_prediction_names_missing_and_duplicated_features(tool):
     reference, new = fitted(tool), blobs(seed=1)
-    with pytest.raises(ValueError, match=r"missing.*'g0'"):
-        scs.tl.predict(new[:, 1:].copy(), reference)
+    with pytest.raises(ValueError, match=r"missing.*too much"):
+        scs.tl.predict(new[:, 7:].copy(), reference)
     with pytest.raises(ValueError, match="has been subset"):
         scs.tl.predict(new, reference[:, 1:].copy())
-    new.X[3, 0] = np.nan
-    with pytest.raises(ValueError, match="NaN"):
+    new.X[3, 0] = np.inf
+    with pytest.raises(ValueError, match="infinite"):
         scs.tl.predict(new, reference)
     new.var_names = [*new.var_names[:-1], "g0"]
     with pytest.raises(ValueError, match="duplicated: 'g0'"):

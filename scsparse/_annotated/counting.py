@@ -51,7 +51,7 @@ def with_count(run: Run, result: Result) -> Result:
 def _for_all_rows(run: Run, count: Count, counted: Ints | None) -> dict[int, Ints]:
     """A sample that the search did not see joins the nearest cluster of each partition."""
     assert counted is not None
-    matrix, rows, partitions = run.input.matrix, run.input.fitted[counted], count.partitions
+    matrix, rows, partitions = run.cohort.matrix, run.cohort.fitted[counted], count.partitions
     if len(rows) < matrix.shape[0]:
         block, rules = matrix.take_rows(rows), []
         for k, labels in partitions.items():

@@ -21,6 +21,7 @@ class DefaultMask(Enum):
 
 DEFAULT_MASK = DefaultMask.TOKEN
 MaskVar: TypeAlias = ArrayLike | str | DefaultMask | None
+MaskObs: TypeAlias = ArrayLike | str | None
 
 
 def listing(names: Iterable[object], most: int = 20) -> str:
@@ -42,8 +43,8 @@ def layer_matrix(adata: AnnData, layer: str | None) -> Any:
     require_anndata(adata)
     if adata.isbacked and adata.is_view:
         raise ValueError(
-            "A view of a backed AnnData cannot be streamed. Pass the whole object with `mask_var`, "
-            "or load the view with `.to_memory()`."
+            "A view of a backed AnnData cannot be streamed. Pass the whole object with `mask_obs` "
+            "and `mask_var`, or load the view with `.to_memory()`."
         )
     layers = [name for name in adata.layers if name is not None]
     if layer is not None and layer not in layers:
@@ -70,9 +71,9 @@ def column(adata: AnnData, axis: str, name: str) -> pd.Series:
     return table[[name]].to_memory()[name]
 
 
-def obs_classes(adata: AnnData, name: str) -> tuple[Ints, list[str]]:
-    """Codes (−1 where missing) and names of the classes that occur in an `.obs` column."""
-    classes = pd.Categorical(column(adata, "obs", name)).remove_unused_categories()
+def obs_classes(adata: AnnData, name: str, rows: Any = slice(None)) -> tuple[Ints, list[str]]:
+    """Codes (−1 where missing) and names of the classes that occur in these rows of a column."""
+    classes = pd.Categorical(column(adata, "obs", name))[rows].remove_unused_categories()
     names = [
         str(int(value) if isinstance(value, float) and value.is_integer() else value)
         for value in classes.categories
@@ -120,3 +121,16 @@ def feature_mask(adata: AnnData, mask_var: MaskVar) -> tuple[Bools, str | None]:
             "Choose another, or pass `mask_var=None` for all features."
         )
     return mask, recorded
+
+
+def sample_mask(adata: AnnData, mask_obs: MaskObs) -> tuple[Bools, str | None]:
+    """The samples to cluster, and how to record the choice."""
+    if mask_obs is None:
+        return np.ones(adata.n_obs, bool), None
+    mask = boolean_mask(adata, "obs", mask_obs, "mask_obs")
+    if mask.sum() < 2:
+        raise ValueError(
+            f"`mask_obs` selects {mask.sum()} sample(s), and clustering needs several. "
+            "Choose another mask."
+        )
+    return mask, mask_obs if isinstance(mask_obs, str) else "<array>"

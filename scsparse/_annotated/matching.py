@@ -27,8 +27,7 @@ def single_result(
     if stored.has_same_samples:
         return stored
     if not stored.has_clusters:
-        whole = stored.params.get("mask_obs") is None
-        joined = whole and _is_first(stored).sum() > stored.info["input"]["n_samples"]
+        joined = (_is_first(stored) & stored.rows).sum() > stored.info["input"]["n_samples"]
     elif stored.has("obsm", "codes"):
         labels, fitted = _distinct_members(stored), stored.info["cluster_sizes"]
         sizes = np.bincount(labels[labels >= 0], minlength=len(fitted))
@@ -121,7 +120,7 @@ def _has_other_moments(stored: Stored, features: Ints, everyone: Observed) -> bo
 
 def _has_fitted_checksum(stored: Stored) -> bool:
     try:
-        stored.unchanged_matrix()
+        stored.whole.unchanged_matrix()
     except ValueError:
         return False
     return True

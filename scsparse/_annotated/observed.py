@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse
 
-from .._matrix import Block, Bools, Floats, Ints, Matrix, Partial
+from .._matrix import Block, Floats, Ints, Matrix, Partial
 from .stored import Stored
 
 
@@ -15,11 +15,11 @@ def sample_values(stored: Stored, features: Ints) -> Matrix:
     """These features, seen by the model or not, in increasing order. Nothing is read yet.
 
     Tables and plots reach the data through here alone. They rely on `to_array()` of its blocks,
-    which gives the values in the units of the input, with NaN for a gap.
+    which gives the values in the units of the input, adjusted, with NaN for a gap.
     """
     wanted = np.zeros(stored.adata.n_vars, bool)
     wanted[features] = True
-    return stored.matrix(wanted).raw()
+    return stored.matrix(wanted).in_input_units()
 
 
 def can_read(stored: Stored) -> bool:
@@ -41,23 +41,9 @@ def read_values(stored: Stored, rows: Ints, features: Ints) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def outliers(stored: Stored) -> Bools:
-    """The samples that have a label but did not shape the fit."""
-    if not stored.has("obs", "outlier"):
-        return np.zeros(stored.adata.n_obs, bool)
-    return np.isin(stored.slot("obs", "outlier").astype(str), ("True", "1", "1.0"))
-
-
 def member_labels(stored: Stored) -> Ints:
     """Each sample's cluster (0 in an uncut tree); −1 for outliers and outside the mask."""
-    if stored.has_clusters:
-        labels = stored.labels
-    else:
-        labels = np.zeros(stored.adata.n_obs, np.intp)
-        if stored.params.get("mask_obs") is not None and stored.has_same_samples:
-            rows = np.arange(len(labels))
-            labels[~np.isin(rows, stored.info.get("leaves", rows))] = -1
-    return np.where(outliers(stored) | (labels < 0), -1, labels)
+    return np.where(stored.members, stored.labels if stored.has_clusters else 0, -1)
 
 
 @dataclass(frozen=True)

@@ -1,163 +1,158 @@
 """From an AnnData object to a checked matrix."""
 
 import hashlib
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._matrix import Bools, Floats, Ints, Matrix, Moments, measure, open_source, some_rows
-from .._matrix.chunks import Source
-from .lookup import column, layer_matrix, listing
+from .._matrix import Bools, Ints, Matrix, Moments, measure, open_source, some_rows
+from .._matrix.chunks import Source, is_sparse
+from .._matrix.gaps import measure_observed
+from .._selection.cohort import Cohort, has_enough_values
+from .covariates import Design, read_design
+from .lookup import layer_matrix, listing
 
 _SAFE_SPREAD = (1e-60, 1e60)
-_ALLELES, _UNNAMED = ("counted_allele", "other_allele"), ("", "0", ".", "N", "nan")
 _UNLOGGED = (
     "The values look like raw counts or unlogged intensities (maximum {:g}), so a few large "
-    "features will dominate. Take logarithms first: `sc.pp.normalize_total` and `sc.pp.log1p` for "
-    "counts, `scs.pp.truncate` and `scs.pp.log` for microarrays."
+    "features will dominate. Take logarithms first: `scs.pp.recipe_counts` for counts, "
+    "`scs.pp.truncate` and `scs.pp.log` for microarrays."
 )
 
 
-@dataclass(frozen=True)
-class Input:
+class Input(NamedTuple):
     matrix: Matrix
-    """The features in the mask that vary, centred and perhaps scaled: all that a model sees."""
-    training: Matrix
-    """The rows that shape the fit, by which `matrix` is centred and scaled."""
-    fitted: Ints
-    """Their positions in `matrix`."""
-    sample_names: pd.Index
-    variances: Floats
-    """Of the columns of `training`, divided by n; all positive."""
+    """The `rows` and the features in the `mask`, as they come."""
+    moments: Moments
+    rows: Bools
+    """The samples that get a cluster."""
+    too_empty: Bools
+    """Those that do not, for lack of values."""
     mask: Bools
+    design: Design
     checksum: str
     unlogged: bool
-    notes: tuple[str, ...]
-
-
-class NewSamples(NamedTuple):
-    matrix: Matrix
-    """On the scale of a reference, with the columns in their own order."""
-    positions: Ints
-    """The column that holds each of the reference's features."""
-    moments: Moments
-    """Of the columns, in the units of the input."""
+    notes: list[str]
 
 
 def read_input(
     adata: AnnData,
     layer: str | None,
     mask: Bools,
-    scale: bool,
-    held_out: Bools | None,
+    rows: Bools,
+    covariates: Sequence[str],
+    takes_gaps: bool,
     n_threads: int,
 ) -> Input:
-    source = open_source(layer_matrix(adata, layer), n_threads)
+    array, columns = layer_matrix(adata, layer), np.flatnonzero(mask)
+    whole, too_empty, notes = open_source(array, n_threads), np.zeros(len(rows), bool), []
     if adata.n_obs < 2:
         raise ValueError("There is one sample, and clustering needs several. Rows are samples.")
-    columns = np.flatnonzero(mask)
-    moments = finite_moments(adata, source, columns)
-    checksum, unlogged = f"{moments.checksum:016x}", looks_unlogged(moments)
-    notes = (_UNLOGGED.format(moments.maximum),) if unlogged else ()
-    kept = np.ones(adata.n_obs, bool) if held_out is None else ~held_out
-    if not kept.all():
-        moments = measure(some_rows(source, kept), columns)
-    varies, n = moments.variance > 0, moments.n_rows
-    if not varies.any():
-        raise ValueError(
-            "Every feature is constant, so there is only 1 distinct sample and nothing to cluster. "
-            "Check `layer` and `mask_var`."
+    takes_gaps = takes_gaps and not is_sparse(array)
+    moments, checksum, per_row = checked_moments(adata, whole, columns, takes_gaps, rows)
+    if per_row is not None:
+        possible = np.count_nonzero(has_enough_values(moments.n_rows, rows.sum()))
+        too_empty[rows] = ~has_enough_values(per_row, max(possible, 1), fewest=1)
+        if (rows & ~too_empty).sum() < 2 or not possible:
+            raise ValueError("The matrix has almost no values. Check `layer` and `mask_var`.")
+        if too_empty.any():
+            rows = rows & ~too_empty
+            moments, checksum, per_row = checked_moments(adata, whole, columns, True, rows)
+            notes.append(
+                f"{too_empty.sum()} sample(s) have almost no values, so they are left out and get "
+                f"no cluster: {listing(adata.obs_names[too_empty], 5)}."
+            )
+    if per_row is not None and (sparse := ~has_enough_values(moments.n_rows, rows.sum())).any():
+        notes.append(
+            f"{sparse.sum()} feature(s) have almost no values, so they are left out of the fit: "
+            f"{listing(adata.var_names[columns[sparse]], 5)}."
         )
-    variances = moments.variance[varies]
-    if not _SAFE_SPREAD[0] < np.sqrt(variances.max()) < _SAFE_SPREAD[1]:
+    if (spread := np.sqrt(moments.variance.max())) and not _SAFE_SPREAD[0] < spread < _SAFE_SPREAD[
+        1
+    ]:
         raise ValueError(
             "The values are too large or too small to compute with: change their unit."
         )
-    # The sample standard deviation, as in the papers and in R.
-    scales = np.sqrt(variances * n / (n - 1)) if scale else np.ones(varies.sum())
-    matrix = Matrix(source, columns[varies], moments.mean[varies], scales)
-    training = replace(matrix, source=some_rows(source, kept))
-    fitted, names = np.flatnonzero(kept), adata.obs_names
-    return Input(
-        matrix, training, fitted, names, variances / scales**2, mask, checksum, unlogged, notes
+    if unlogged := looks_unlogged(moments):
+        notes.append(_UNLOGGED.format(moments.maximum))
+    design, ones = read_design(adata, covariates, rows), np.ones(len(columns))
+    matrix = Matrix(
+        some_rows(whole, rows), columns, 0 * ones, ones, per_row is not None, design.values
     )
+    notes += design.notes
+    return Input(
+        matrix, moments, rows, too_empty, mask, design, f"{checksum:016x}", unlogged, notes
+    )
+
+
+def start_cohort(data: Input, scale: bool, held_out: Bools | None) -> Cohort:
+    eligible = np.ones(data.matrix.shape[0], bool) if held_out is None else ~held_out
+    cohort = Cohort.of(data.matrix, scale, eligible, moments=data.moments)
+    if len(cohort.variances):
+        return cohort
+    if data.design.values is not None and data.moments.variance.any():
+        raise ValueError(
+            "The covariates explain every feature in full, which leaves nothing to estimate "
+            "clusters from. Use fewer of them."
+        )
+    raise ValueError(
+        "Every feature is constant, so there is only 1 distinct sample and nothing to cluster. "
+        "Check `layer` and `mask_var`."
+    )
+
+
+def read_outliers(arguments: Mapping[str, Any]) -> float | None:
+    """The share to trim, or None to leave out whichever samples are isolated."""
+    outliers = arguments["outliers"]
+    if isinstance(outliers, str) and outliers == "auto":
+        is_ours = arguments["criterion"] == "auto" and arguments.get("holdout") is None
+        return None if is_ours and arguments.get("init") != "published" else 0.0
+    if outliers is None:
+        return 0.0
+    if (
+        isinstance(outliers, bool)
+        or not isinstance(outliers, Real)
+        or not 0 <= float(outliers) < 0.5
+    ):
+        raise ValueError(
+            "outliers must be 'auto', None to keep all samples, or a share to trim from 0 to below "
+            f"0.5, such as 0.05; got {outliers!r}."
+        )
+    return float(outliers)
 
 
 def finite_moments(adata: AnnData, source: Source, columns: Ints) -> Moments:
-    moments = measure(source, columns)
-    if moments.first_not_finite is not None:
-        row, position = moments.first_not_finite
-        affected = adata.var_names[columns[~np.isfinite(moments.variance)]]
-        raise ValueError(
-            f"The matrix has {moments.n_not_finite} NaN or infinite value(s), the first at sample "
-            f"{adata.obs_names[row]!r}, feature {adata.var_names[columns[position]]!r} "
-            f"(features affected: {listing(affected, 5)}). Fill missing values with "
-            "`scs.pp.impute_knn`, after setting any infinity to NaN, or leave those features out."
-        )
-    return moments
+    return checked_moments(adata, source, columns, takes_gaps=False)[0]
 
 
-def read_named_features(
-    adata: AnnData,
-    layer: str | None,
-    reference: AnnData,
-    features: Ints | Bools,
-    center: Floats,
-    scale: Floats,
-    n_threads: int,
-) -> NewSamples:
-    """The reference's `features`, of which there is at least one, matched by name."""
-    names = reference.var_names[features]
-    source = open_source(layer_matrix(adata, layer), n_threads)
-    present = adata.var_names[adata.var_names.isin(names)]
-    repeated = present[present.duplicated()].union(names[names.duplicated()]).unique()
-    if len(repeated):
-        raise ValueError(
-            f"Features are matched by name, and these are duplicated: {listing(repeated, 5)}. "
-            "Call `.var_names_make_unique()` on both objects."
+def checked_moments(
+    adata: AnnData, source: Source, columns: Ints, takes_gaps: bool, rows: Bools | None = None
+) -> tuple[Moments, int, Any]:
+    """The moments and checksum of these rows, and if they have gaps each row's number of values."""
+    rows = np.ones(adata.n_obs, bool) if rows is None else rows
+    moments = measure(source := some_rows(source, rows), columns)
+    if moments.first_not_finite is None:
+        return moments, moments.checksum, None
+    remedy = "Fill missing values with `scs.pp.impute_knn`, after setting any infinity to NaN"
+    if takes_gaps:
+        observed, per_row = measure_observed(source, columns)
+        if not observed.n_not_finite:
+            return observed, moments.checksum, per_row
+        remedy = (
+            f"{observed.n_not_finite} are infinite, as after the logarithm of zero. Set those to "
+            "NaN, which is fitted as missing or can be filled with `scs.pp.impute_knn`"
         )
-    if len(missing := names[~names.isin(present)]):
-        raise ValueError(
-            f"{len(missing)} of the {len(names)} features that the model needs are missing from "
-            f"the new samples: {listing(missing, 5)}. Use the same feature names in both objects, "
-            "or refit on the features that they share."
-        )
-    columns = np.flatnonzero(adata.var_names.isin(names))
-    moments = finite_moments(adata, source, columns)
-    order = names.get_indexer(present)
-    center, scale = center[order], scale[order]
-    flipped = _counts_other_allele(
-        adata, columns, reference, np.arange(reference.n_vars)[features][order]
+    row, position = moments.first_not_finite
+    affected = adata.var_names[columns[~np.isfinite(moments.variance)]]
+    raise ValueError(
+        f"The matrix has {moments.n_not_finite} NaN or infinite value(s), the first at sample "
+        f"{adata.obs_names[rows][row]!r}, feature {adata.var_names[columns[position]]!r} "
+        f"(features affected: {listing(affected, 5)}). {remedy}, or leave those features out."
     )
-    # (2 − x − c) / s, without touching x.
-    center, scale = np.where(flipped, 2 - center, center), np.where(flipped, -scale, scale)
-    return NewSamples(Matrix(source, columns, center, scale), np.argsort(order), moments)
-
-
-def _counts_other_allele(
-    adata: AnnData, columns: Ints, reference: AnnData, features: Ints
-) -> Bools:
-    """Where both objects name their alleles: which SNPs the new samples count the other way."""
-    if not all(name in each.var.columns for each in (adata, reference) for name in _ALLELES):
-        return np.zeros(len(columns), bool)
-    (counted, other), (fitted, fitted_other) = (
-        [column(each, "var", name).to_numpy(str)[rows] for name in _ALLELES]
-        for each, rows in ((adata, columns), (reference, features))
-    )
-    # A SNP that does not vary in a file may have only one of its alleles named there.
-    unnamed = np.isin(counted, _UNNAMED), np.isin(other, _UNNAMED)
-    same = (counted == fitted) | (unnamed[0] & (other == fitted_other))
-    flipped = ~same & ((counted == fitted_other) | unnamed[0]) & ((other == fitted) | unnamed[1])
-    if (foreign := ~(same | flipped)).any():
-        raise ValueError(
-            f"{foreign.sum()} SNP(s) have other alleles than in the fitted data, such as "
-            f"{listing(adata.var_names[columns[foreign]], 5)}. Put both files on the same strand, "
-            "or refit without these SNPs."
-        )
-    return flipped & ~(unnamed[0] & unnamed[1])
 
 
 def names_checksum(names: pd.Index) -> str:

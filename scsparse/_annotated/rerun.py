@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 
@@ -40,6 +41,10 @@ class Rerun:
         if params.get("init", "auto") not in ("auto", "published"):
             params["init"] = _START if keep_start else "auto"
             columns[_START] = stored.labels
+        if "covariates" in stored.info:
+            terms = np.nan_to_num(stored.slot("obsm", "covariates")).T
+            params["covariates"] = [f"/covariate {index}" for index in range(len(terms))]
+            columns |= zip(params["covariates"], terms, strict=True)
         calls[stored.key] = (stored.method, params)
         return cls(calls, pd.DataFrame(columns, index=pd.RangeIndex(stored.adata.n_obs)))
 
@@ -67,7 +72,8 @@ class Rerun:
 
 def _known_classes(stored: Stored) -> pd.Categorical:
     """The labels that the fit was given, which its clusters must still agree with."""
-    known, names = obs_classes(stored.adata, stored.params["labels"])
+    known = np.full(stored.adata.n_obs, -1)
+    known[stored.rows], names = obs_classes(stored.adata, stored.params["labels"], stored.rows)
     if ((known >= 0) & (known != stored.labels)).any():
         raise ValueError(
             f"`.obs[{stored.params['labels']!r}]` has changed since {stored.key!r} was fitted. "
@@ -77,7 +83,9 @@ def _known_classes(stored: Stored) -> pd.Categorical:
 
 
 def _repeatable_params(stored: Stored) -> dict[str, Any]:
-    params = stored.params | {"layer": None, "mask_var": None}
+    # Reruns get the members alone. Results of format version 1 may lack the later arguments.
+    absent = dict.fromkeys(("layer", "mask_var", "mask_obs", "outliers", "covariates", "use_raw"))
+    params = {"refit": False, "feature_groups": None} | stored.params | absent
     if not isinstance(params["n_clusters"], int):
         params["n_clusters"] = int(stored.info["n_clusters"]) if stored.has_clusters else None
     if (

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from anndata import AnnData
 
 from .._runtime.seeds import as_seed
@@ -10,33 +11,81 @@ from .._runtime.threads import single_threaded_blas
 from .._runtime.workers import Workers
 from .._selection.search import Plan
 from .counting import with_count
-from .lookup import feature_mask, layer_matrix
+from .covariates import covariate_names
+from .diagnosis import diagnose
+from .lookup import feature_mask, layer_matrix, require_anndata, sample_mask
 from .methods.base import Method, Run
 from .notes import warn
-from .reading import read_input
+from .raw import from_stand_in, raw_mask, raw_notes, stand_in
+from .reading import read_input, read_outliers, start_cohort
 from .registry import method_class
 from .slots import check_copy, check_key, owned_slots, write_slots
 from .starting import read_init
-from .storing import result_slots
+from .storing import result_slots, storable
+
+_MOST_FITS = 3
 
 
 def cluster(name: str, arguments: Mapping[str, Any]) -> AnnData | None:
     """Run the method `name`. `arguments` are all those of its tool."""
-    adata, key, layer = arguments["adata"], arguments["key_added"], arguments["layer"]
+    target, key, layer = arguments["adata"], arguments["key_added"], arguments["layer"]
+    require_anndata(target)
+    check_key(target, key)
+    check_copy(target, arguments["copy"])
+    adata, mask_var, use_raw = target, arguments["mask_var"], bool(arguments["use_raw"])
+    if use_raw:
+        if layer is not None:
+            raise ValueError("`.raw` has no layers: give `layer` or `use_raw=True`, not both.")
+        adata, mask_var = stand_in(target), raw_mask(target, mask_var)
     layer_matrix(adata, layer)
-    check_key(adata, key)
-    check_copy(adata, arguments["copy"])
     method: Method = method_class(name)(adata, arguments)
     seed = as_seed(arguments["random_state"])
     workers = Workers.from_arguments(arguments["n_jobs"], arguments["progress"])
-    mask, mask_name = feature_mask(adata, arguments["mask_var"])
-    init, counts = read_init(adata, arguments.get("init", "auto"), method.counts, method.fewest)
+    mask, mask_name = feature_mask(adata, mask_var)
+    rows, rows_name = sample_mask(adata, arguments["mask_obs"])
+    covariates, share = covariate_names(arguments["covariates"]), read_outliers(arguments)
+    if key in covariates:
+        raise ValueError(f"key_added={key!r} would overwrite a covariate. Choose another.")
+
     with single_threaded_blas():
-        data = read_input(adata, layer, mask, method.scale, method.held_out, workers.n_threads)
-        plan = Plan(counts, init, arguments["criterion"], seed, workers).on(data.fitted)
-        run = Run(adata, key, data, plan)
-        result = with_count(run, method.fit(run))
-        params = {**method.params, "layer": layer, "mask_var": mask_name, "random_state": seed}
-        slots = result_slots(name, run, result, params)
+        data = read_input(
+            adata, layer, mask, rows, covariates, method.takes_gaps, workers.n_threads
+        )
+        method.read_samples(adata, data.rows)
+        init, counts = read_init(
+            adata, arguments.get("init", "auto"), data.rows, method.counts, method.fewest
+        )
+        plan = Plan(counts, init, arguments["criterion"], seed, workers)
+        groups = plan.start_labels if method.known is None else method.known
+        cohort = start_cohort(data, method.scale, method.held_out)
+        if share != 0:
+            cohort = cohort.without_outliers(share, groups, max(counts or [2]))
+        if data.design.values is not None and not method.fits_covariates:
+            first = cohort.first_clusters(plan.on(cohort.fitted), method.known)
+            cohort = cohort.revised(first, None, share, groups, method.drops_features)
+        for _ in range(_MOST_FITS):
+            run = Run(adata, key, data, cohort, plan.on(cohort.fitted))
+            result = method.fit(run)
+            labels = cohort.basis if result.labels is None else result.labels
+            labels = np.zeros(len(cohort.kept), np.intp) if labels is None else labels
+            weights = result.weight if (labels >= 0).all() else None
+            cohort = cohort.revised(labels, weights, share, groups, method.drops_features)
+            if cohort is run.cohort:
+                break
+        result = diagnose(run, with_count(run, result), method)
+        shared = {
+            "layer": layer,
+            "mask_var": mask_name,
+            "mask_obs": rows_name,
+            "random_state": seed,
+        }
+        slots = result_slots(
+            name, run, result, method.params | shared | {"covariates": covariates or None}
+        )
+    if use_raw:
+        entry = slots["uns", key]
+        notes = [*entry["warnings"], *raw_notes(target, slots["var", f"{key}_weight"])]
+        entry["warnings"] = storable(notes)
+        slots = from_stand_in(target, key, slots)
     warn(slots["uns", key]["warnings"])  # first, in case warnings are set to raise
-    return write_slots(adata, slots, remove=owned_slots(adata, key), copy=arguments["copy"])
+    return write_slots(target, slots, remove=owned_slots(target, key), copy=arguments["copy"])

@@ -9,19 +9,21 @@ from anndata import AnnData
 
 from .notes import warn
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The latest that can be read. A result is stored in the earliest that is read correctly."""
 
 Slots: TypeAlias = dict[tuple[str, str], Any]
 """Values by attribute and name, such as `("var", "sparse_kmeans_weight")`."""
 
 _OWNED = {
-    "obs": r"{key}(_stability|_alternative_\d+)?",
+    "obs": r"{key}(_stability|_outlier|_separated|_alternative_\d+)?",
     "var": "{key}_(weight|selected|fdr|stability)",
-    "obsm": "{key}_(codes|proba|scores|partitions)|X_{key}",
-    "varm": "{key}_(means|variances|scaling|fusion|loadings|centers|coefficients|alternatives)",
+    "obsm": "{key}_(codes|proba|scores|partitions|mask|covariates)|X_{key}",
+    "varm": "{key}_(means|variances|scaling|fusion|loadings|centers|coefficients|"
+    "alternatives|effects|importances)",
     "obsp": "{key}_distances",
     "varp": r"{key}_precision(_\d+)?",
-    "uns": "{key}(_colors|_markers)?",
+    "uns": "{key}(_colors|_markers|_separated_colors)?|dendrogram_{key}",
 }
 _OF_A_PREDICTION = {"obsm": "{key}_proba", "uns": "{key}_colors"}
 # What h5ad or zarr refuses, reserves, or takes for a path.

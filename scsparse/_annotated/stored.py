@@ -1,7 +1,7 @@
 """Reading a stored result, and noticing when it no longer matches its object."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +10,11 @@ import pandas as pd
 import scipy.sparse
 from anndata import AnnData
 
-from .._matrix import Bools, Floats, Ints, Matrix, measure, open_source
+from .._matrix import Bools, Floats, Ints, Matrix, measure, open_source, some_columns, some_rows
 from .lookup import column, layer_matrix, listing, obs_classes, require_anndata
+from .raw import from_stand_in, raw_positions, stand_in
 from .reading import names_checksum
-from .slots import FORMAT_VERSION, is_result
+from .slots import FORMAT_VERSION, Slots, is_result, write_slots
 
 TUNABLES = (
     "l1_bound",
@@ -125,8 +126,8 @@ class Stored:
         fitted = [str(name) for name in self.info["clusters"]]
         if self.key not in self.adata.obs.columns or not self.has("obsm", "codes"):
             return fitted
-        codes, names = obs_classes(self.adata, self.key)
-        pairs = np.unique(self.labels * (len(names) + 1) + codes + 1)
+        codes, names = obs_classes(self.adata, self.key, self.labels >= 0)
+        pairs = np.unique(self.labels[self.labels >= 0] * (len(names) + 1) + codes + 1)
         renamed = {
             int(k): int(code) - 1 for k, code in zip(*divmod(pairs, len(names) + 1), strict=True)
         }
@@ -144,9 +145,40 @@ class Stored:
 
     @property
     def labels(self) -> Ints:
-        """Each sample's position in `clusters`."""
+        """Each sample's position in `clusters`; −1 for those that were not clustered."""
         self.require_clusters()
         return self.slot("obsm", "codes")[:, 0].astype(np.intp)
+
+    @property
+    def rows(self) -> Bools:
+        """The samples that were clustered."""
+        if not self.has("obsm", "mask"):
+            return np.ones(self.adata.n_obs, bool)
+        return self.slot("obsm", "mask")[:, 0].astype(bool)
+
+    @property
+    def outliers(self) -> Bools:
+        """The samples that were left out of the fit for their values."""
+        if not self.has("obs", "outlier"):
+            return np.zeros(self.adata.n_obs, bool)
+        # Concatenation can turn the column into objects or numbers.
+        return np.isin(self.slot("obs", "outlier").astype(str), ("True", "1", "1.0"))
+
+    @property
+    def members(self) -> Bools:
+        """The samples that were clustered and are no outliers."""
+        return self.rows & ~self.outliers
+
+    @cached_property
+    def whole(self) -> "Stored":
+        """The result with all its features, which for a fit to `.raw` need not be in `.var`."""
+        return Stored(stand_in(self.adata), self.key) if self.params.get("use_raw") else self
+
+    def write(self, slots: Slots, *, remove: Any = (), copy: bool = False) -> AnnData | None:
+        """Add to the result slots that were made for `whole`."""
+        if self.params.get("use_raw"):
+            slots = from_stand_in(self.adata, self.key, slots)
+        return write_slots(self.adata, slots, remove=remove, copy=copy)
 
     @property
     def partitions(self) -> dict[int, Ints]:
@@ -193,15 +225,28 @@ class Stored:
         return features
 
     def matrix(self, features: Bools, n_threads: int = 1) -> Matrix:
-        """These seen features of the fitted layer, centred and scaled as in the fit."""
-        source = open_source(layer_matrix(self.adata, self.params["layer"]), n_threads)
-        return Matrix(source, np.flatnonzero(features), self.center[features], self.scale[features])
+        """These features of every sample: adjusted, centred and scaled as in the fit."""
+        if self.params.get("use_raw"):
+            positions = raw_positions(self.adata)
+            source = some_columns(open_source(self.adata.raw.X, n_threads), positions)
+        else:
+            source = open_source(layer_matrix(self.adata, self.params["layer"]), n_threads)
+        gaps = bool(self.info["input"].get("gaps"))
+        matrix = Matrix(
+            source, np.flatnonzero(features), self.center[features], self.scale[features], gaps
+        )
+        if "covariates" not in self.info:
+            return matrix
+        covariates = np.nan_to_num(self.slot("obsm", "covariates"))
+        return replace(
+            matrix, covariates=covariates, effects=self.slot("varm", "effects")[features].T
+        )
 
     def unchanged_matrix(self, n_threads: int = 1) -> Matrix:
-        """The very matrix that was fitted."""
+        """The very matrix that was fitted, with a row for every sample of the object."""
         self.require_same_samples()
         matrix = self.matrix(self.require_features("seen"), n_threads)
-        checksum = measure(matrix.source, np.flatnonzero(self.mask)).checksum
+        checksum = measure(some_rows(matrix.source, self.rows), np.flatnonzero(self.mask)).checksum
         if f"{checksum:016x}" != self.info["input"]["values"]:
             raise ValueError(
                 f"The data have changed since {self.key!r} was fitted, in their values or in the "

@@ -1,47 +1,72 @@
 """A fit as the slots of an AnnData object."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from .._matrix import Ints, Matrix, group_moments, measure
+from .._matrix import Bools, Floats, Ints, Matrix, group_moments, measure
+from .._matrix.gaps import measure_observed
+from .._models.anova import anova
 from .lookup import class_colors
 from .methods.base import Result, Run
 from .reading import names_checksum
-from .slots import FORMAT_VERSION, Slots
+from .slots import Slots
 
 
 def result_slots(method: str, run: Run, result: Result, params: Mapping[str, Any]) -> Slots:
-    adata, key, data, matrix = run.adata, run.key, run.input, run.input.matrix
+    adata, key, data, cohort = run.adata, run.key, run.input, run.cohort
+    matrix, rows = cohort.matrix, data.rows
+    outliers = data.too_empty.copy()
+    outliers[rows] = cohort.outliers
     scaling = np.c_[_padded(matrix, matrix.center), _padded(matrix, matrix.scale), data.mask]
     slots: Slots = {
         ("var", f"{key}_weight"): _padded(matrix, result.weight),
         ("var", f"{key}_selected"): _padded(matrix, result.weight > 0),
         ("varm", f"{key}_scaling"): scaling,
+        ("obs", f"{key}_outlier"): outliers,
     }
-    for attribute in ("obs", "obsm", "obsp"):
-        slots |= {(attribute, f"{key}_{name}"): v for name, v in getattr(result, attribute).items()}
+    slots |= {("obs", f"{key}_{name}"): for_all_samples(v, rows) for name, v in result.obs.items()}
+    slots |= {
+        ("obsm", f"{key}_{name}"): for_all_samples(v, rows) for name, v in result.obsm.items()
+    }
+    slots |= {
+        ("obsp", f"{key}_{name}"): for_all_samples(for_all_samples(v, rows).T, rows)
+        for name, v in result.obsp.items()
+    }
     slots |= {("varm", f"{key}_{name}"): _padded(matrix, v) for name, v in result.varm.items()}
     slots |= {
         ("varp", f"{key}_{name}"): _padded_pairs(matrix, v) for name, v in result.varp.items()
     }
+    if not rows.all():
+        slots["obsm", f"{key}_mask"] = rows[:, None]
+    uns, effects = dict(result.uns), None
+    if matrix.covariates is not None:
+        uns["covariates"], effects = data.design.terms, _all_effects(run)
+        slots["obsm", f"{key}_covariates"] = for_all_samples(matrix.covariates, rows)
+        slots["varm", f"{key}_effects"] = np.ascontiguousarray(effects.T)
     clusters: list[str] = []
     if result.labels is not None:
         n_clusters = result.labels.max() + 1 if result.means is None else len(result.means)
         clusters = cluster_names(n_clusters, result.class_names)
         fitted = None if result.means is None else (result.means, result.variances)
-        slots |= partition_slots(key, matrix, result.labels, clusters, fitted)
+        slots |= label_slots(key, result.labels, clusters, rows)
+        slots |= moment_slots(
+            key, matrix, effects, cohort.kept, result.labels, len(clusters), fitted
+        )
         if len(result.class_names) == len(clusters) and (
             colors := class_colors(adata, params["labels"], clusters)
         ):
             slots["uns", f"{key}_colors"] = storable(colors)
+    # The first release would misread these, and so must refuse them.
+    is_plain = rows.all() and effects is None and not params["use_raw"] and method != "cosa"
     slots["uns", key] = storable(
         {
             "method": method,
-            "format_version": FORMAT_VERSION,
+            "format_version": 1 if is_plain else 2,
             "params": params,
             **result.chosen,
             **partition_entries(result.labels, clusters),
@@ -55,11 +80,95 @@ def result_slots(method: str, run: Run, result: Result, params: Mapping[str, Any
                 "samples": names_checksum(adata.obs_names),
                 "values": data.checksum,
                 "unlogged": data.unlogged,
+                "gaps": matrix.gaps,
             },
-            **result.uns,
+            **uns,
         }
     )
     return slots
+
+
+def for_all_samples(values: Any, rows: Bools) -> Any:
+    """Values for the `rows` that were clustered, with NaN or −1 for the others."""
+    if isinstance(values, pd.Categorical):
+        return pd.Categorical.from_codes(for_all_samples(values.codes, rows), values.categories)
+    if rows.all():
+        return values
+    whole = np.full(
+        (len(rows), *values.shape[1:]), np.nan if values.dtype.kind == "f" else -1, values.dtype
+    )
+    whole[rows] = values
+    return whole
+
+
+def label_slots(key: str, labels: Ints, clusters: list[str], rows: Bools) -> Slots:
+    codes = for_all_samples(labels.astype(np.int32), rows)
+    return {
+        ("obs", key): pd.Categorical.from_codes(codes, clusters),
+        ("obsm", f"{key}_codes"): codes[:, None],
+    }
+
+
+def moment_slots(
+    key: str,
+    matrix: Matrix,
+    effects: Floats | None,
+    kept: Bools,
+    labels: Ints,
+    n_clusters: int,
+    fitted: Any = None,
+) -> Slots:
+    """Every feature's means and variances over the `kept` rows, in the units of the input.
+
+    With `fitted` means and variances, a feature that the model did not see is alike everywhere.
+    """
+    everything, seen = _all_features(matrix.some_rows(kept), effects), matrix.columns
+    offsets, variances = np.zeros((2, n_clusters, everything.shape[1]))
+    with np.errstate(invalid="ignore"):  # features outside the mask may hold NaN
+        if fitted is None:
+            offsets, variances = group_moments(everything, labels[kept], n_clusters)
+        else:
+            if len(unseen := np.setdiff1d(everything.columns, seen)):
+                overall = group_moments(everything.take_columns(unseen), 0 * labels[kept], 1)
+                offsets[:, unseen], variances[:, unseen] = overall
+            offsets[:, seen], variances[:, seen] = (
+                fitted[0] * matrix.scale,
+                fitted[1] * matrix.scale**2,
+            )
+    return {
+        ("varm", f"{key}_means"): np.ascontiguousarray((everything.center + offsets).T),
+        ("varm", f"{key}_variances"): np.ascontiguousarray(variances.T),
+    }
+
+
+def _all_features(matrix: Matrix, effects: Floats | None) -> Matrix:
+    """Those that the model did not see too, centred but not scaled."""
+    columns = np.arange(matrix.source.shape[1])
+    center = _padded(matrix, matrix.center)
+    if len(unseen := np.setdiff1d(columns, matrix.columns)):
+        if matrix.gaps:
+            moments = measure_observed(matrix.source, unseen)[0]
+            center[unseen] = np.where(moments.n_rows > 0, moments.mean, np.nan)
+        else:
+            center[unseen] = measure(matrix.source, unseen).mean
+    return replace(
+        matrix, columns=columns, center=center, scale=np.ones(len(columns)), effects=effects
+    )
+
+
+def _all_effects(run: Run) -> Floats:
+    """Tables and plots adjust the features outside the mask as well, beside the same clusters."""
+    cohort, matrix = run.cohort, run.cohort.matrix
+    assert matrix.effects is not None
+    effects = _padded(matrix, matrix.effects.T).T
+    if len(unseen := np.setdiff1d(np.arange(effects.shape[1]), matrix.columns)):
+        labels = np.zeros(matrix.shape[0], np.intp) if cohort.basis is None else cohort.basis
+        used = cohort.kept & (labels >= 0)
+        others = _all_features(matrix.some_rows(used), None).take_columns(unseen)
+        with np.errstate(invalid="ignore"):
+            found = anova(others, labels[used], labels.max() + 1).effects
+        effects[:, unseen] = np.nan_to_num(found, posinf=0, neginf=0)
+    return effects
 
 
 def _padded(matrix: Matrix, values: Any) -> Any:
@@ -83,36 +192,6 @@ def cluster_names(n_clusters: int, class_names: Sequence[str] = ()) -> list[str]
 def partition_entries(labels: Ints | None, clusters: list[str]) -> dict[str, Any]:
     sizes = np.zeros(0, int) if labels is None else np.bincount(labels, minlength=len(clusters))
     return {"clusters": clusters, "cluster_sizes": sizes, "n_clusters": len(clusters) or None}
-
-
-def partition_slots(
-    key: str, matrix: Matrix, labels: Ints, clusters: list[str], fitted: Any = None
-) -> Slots:
-    """Labels, and every feature's means and variances in the units of the input.
-
-    With `fitted` means and variances, a feature that the model did not see is alike everywhere.
-    """
-    source, n_features = matrix.source, matrix.source.shape[1]
-    center, variances = np.zeros(n_features), np.zeros((len(clusters), n_features))
-    center[matrix.columns] = matrix.center
-    unseen = np.setdiff1d(np.arange(n_features), matrix.columns)
-    if len(unseen):
-        moments = measure(source, unseen)
-        center[unseen], variances[:, unseen] = moments.mean, moments.variance
-    if fitted is None:
-        everything = Matrix(source, np.arange(n_features), center, np.ones(n_features))
-        with np.errstate(invalid="ignore"):  # features outside the mask may hold NaN
-            offsets, variances = group_moments(everything, labels, len(clusters))
-    else:
-        offsets = np.zeros_like(variances)
-        offsets[:, matrix.columns] = fitted[0] * matrix.scale
-        variances[:, matrix.columns] = fitted[1] * matrix.scale**2
-    return {
-        ("obs", key): pd.Categorical.from_codes(labels, clusters),
-        ("obsm", f"{key}_codes"): labels.astype(np.int32)[:, None],
-        ("varm", f"{key}_means"): np.ascontiguousarray((center + offsets).T),
-        ("varm", f"{key}_variances"): np.ascontiguousarray(variances.T),
-    }
 
 
 def storable(value: Any) -> Any:

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .associations import associations
+from .naming import feature_labels
 from .stored import TUNABLES, Stored, plain
 
 _MODEL_CHOICES = (
@@ -18,10 +20,13 @@ _MODEL_CHOICES = (
     "linkage",
     "complement_of",
     "labels",
+    "covariates",
+    "mask_obs",
     "criterion",
     "init",
 )
 _N_NAMED = 8
+_CLOSE, _UNLIKELY = 0.4, 0.01
 
 
 @dataclass(frozen=True)
@@ -51,9 +56,10 @@ class Summary:
         return f'<table class="tex2jax_ignore mathjax_ignore">{title}{rows}</table>'
 
 
-def summarise(stored: Stored) -> Summary:
+def summarise(stored: Stored, gene_symbols: str | None = None) -> Summary:
     info, params, shape = stored.info, stored.params, stored.info["input"]
     source = "" if params["layer"] is None else f" of layer {params['layer']}"
+    source += " of .raw" * bool(params.get("use_raw")) + ", with gaps" * bool(shape.get("gaps"))
     lines = [
         ("data", f"{shape['n_samples']} samples × {shape['n_seen']} features{source}"),
         (
@@ -71,9 +77,21 @@ def summarise(stored: Stored) -> Summary:
         lines.append(("clusters", ", ".join(f"{name} (n={size})" for name, size in sizes)))
     else:
         lines.append(("clusters", "none yet: the tree is uncut"))
+    if (outliers := stored.outliers & stored.rows).any():
+        names = [
+            *stored.adata.obs_names[outliers][:_N_NAMED],
+            *["…"] * int(outliers.sum() > _N_NAMED),
+        ]
+        lines.append(("outliers", f"{outliers.sum()} left out of the fit: {', '.join(names)}"))
     top = np.argsort(-stored.weight, kind="stable")[: min(_N_NAMED, stored.selected.sum())]
-    named = f"; strongest: {', '.join(map(str, stored.adata.var_names[top]))}" if len(top) else ""
+    named = (
+        f"; strongest: {', '.join(map(str, feature_labels(stored.adata, gene_symbols)[top]))}"
+        if len(top)
+        else ""
+    )
     lines.append(("features", f"{shape['n_selected']} selected{named}"))
+    if followed := _followed(stored):
+        lines.append(("follows", followed))
     if n_others := len(info.get("alternative_objectives", [])):
         lines.append(("alternatives", f"{n_others} other partition(s): see scs.get.alternatives"))
     if "significance" in info and stored.has("var", "fdr"):
@@ -92,13 +110,34 @@ def summarise(stored: Stored) -> Summary:
     return Summary(title, tuple(lines))
 
 
+def _followed(stored: Stored) -> str:
+    """The annotations that the clusters follow most closely."""
+    if not (stored.has_clusters and stored.has("obsm", "codes")):
+        return ""
+    table = associations(stored)
+    table = table[(table["association"] >= _CLOSE) & (table["p_value"] < _UNLIKELY)]
+    closest = table["association"].drop(stored.params.get("labels") or [], errors="ignore")[:3]
+    return ", ".join(f"{name} ({value:.2f})" for name, value in closest.items())
+
+
 def _chosen(stored: Stored) -> str:
     values: dict[str, Any] = {
         name: plain(stored.info.get(name)) for name in ("n_clusters", *TUNABLES)
     }
     text = ", ".join(f"{name}={value:.5g}" for name, value in values.items() if value is not None)
+    if "n_clusters_rule" in stored.info:
+        return f"{text}; {_count_in_words(stored)}"
     n_candidates = len(stored.info["selection"])
     return f"{text} (of {n_candidates} candidates)" if n_candidates > 1 else text
+
+
+def _count_in_words(stored: Stored) -> str:
+    """The rule that chose the number of clusters, and how close the next best came."""
+    strengths = stored.info["selection"].groupby("n_clusters")["strength"].first()
+    best = strengths.dropna().sort_values(ascending=False, kind="stable")[:3]
+    scores = ", ".join(f"{value:.3g} for {k}" for k, value in best.items())
+    searched = f"{strengths.index.min()} to {strengths.index.max()} clusters"
+    return f"of {searched}, the {stored.info['n_clusters_rule']} was {scores}"
 
 
 def _as_html(text: str) -> str:

@@ -10,7 +10,7 @@ from .block import Block, Partial, Rows
 from .dense import DenseBlock
 from .matrix import Matrix, group_moments
 from .moments import Moments, measure
-from .sources import open_source, some_rows
+from .sources import open_source, some_columns, some_rows
 from .sparse import SparseBlock
 
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "kernel",
     "measure",
     "open_source",
+    "some_columns",
     "some_rows",
     "subroutine",
     "vector_kernel",

@@ -54,6 +54,10 @@ class Block(ABC):
     """Z = (X − centre) / scale, n × p, in memory. Every result is float64."""
 
     shape: tuple[int, int]
+    covariates: Floats | None = None
+    """Samples × terms, which follow the rows wherever they go."""
+    observed: Floats | None = None
+    """1 where there is a value and 0 at a gap, where Z holds 0. None if there can be no gaps."""
 
     def scan(self, task: Callable[..., Partial], *per_row: Any) -> Partial:
         checkpoint()
@@ -97,11 +101,15 @@ class Block(ABC):
     def rescaled(self, factors: Floats, center: Floats | None = None) -> Self:
         """(Z − center) with each column multiplied by a positive factor."""
 
+    def adjusted(self, effects: Floats) -> Self:
+        """Z − covariates · effects."""
+        raise NotImplementedError
+
     def scaled_columns(self, columns: Ints, factors: Floats) -> Self:
         return self.take_columns(columns).rescaled(factors)
 
     @abstractmethod
-    def permuted(self, seed: int, columns: Ints | None = None) -> Self:
+    def permuted(self, seed: int, columns: Ints | None = None) -> "Block":
         """Each of these columns (default: all) shuffled on its own, alike in every backend."""
 
     @abstractmethod
@@ -110,7 +118,7 @@ class Block(ABC):
 
     @abstractmethod
     def to_array(self) -> Any:
-        """Z as a NumPy array, or, without its centring, as a SciPy sparse matrix."""
+        """Z as a NumPy array with NaN at the gaps, or, uncentred, as a SciPy sparse matrix."""
 
     @abstractmethod
     def row_storage(self) -> tuple[Ints, Ints | None, Floats]:
@@ -121,14 +129,35 @@ class Block(ABC):
         """Σ_i z_ij²."""
         return self.group_squares(np.zeros(self.shape[0], np.intp), 1)[0]
 
+    def group_counts(self, labels: Ints, n_groups: int) -> Floats:
+        """Each group's number of values: k × p if there can be gaps, and otherwise k × 1."""
+        if self.observed is None:
+            return np.bincount(labels[labels >= 0], minlength=n_groups)[:, None].astype(np.float64)
+        return (labels == np.arange(n_groups)[:, None]) @ self.observed
+
+    def observed_dot(self, right: Floats) -> Floats:
+        """For each row, the sum of `right` over the features that it has: n × k, for p × k."""
+        if self.observed is None:
+            return np.broadcast_to(right.sum(axis=0), (self.shape[0], right.shape[1]))
+        return self.observed @ right
+
+    @cached_property
+    def covariate_sums(self) -> Floats:
+        assert self.covariates is not None
+        return self.weighted_sums(self.covariates)
+
+    @cached_property
+    def column_counts(self) -> Floats:
+        return np.maximum(self.group_counts(np.zeros(self.shape[0], np.intp), 1)[0], 1)
+
     @cached_property
     def column_means(self) -> Floats:
         """Zero for all the samples, but not for a subsample or a fold."""
-        return self.group_sums(np.zeros(self.shape[0], np.intp), 1)[0] / self.shape[0]
+        return self.group_sums(np.zeros(self.shape[0], np.intp), 1)[0] / self.column_counts
 
-    @property
+    @cached_property
     def column_variances(self) -> Floats:
-        return np.maximum(self.column_squares / self.shape[0] - self.column_means**2, 0)
+        return np.maximum(self.column_squares / self.column_counts - self.column_means**2, 0)
 
     def slabs(self) -> Iterator[tuple[slice, Floats]]:
         """Z as dense groups of columns, each of bounded size."""

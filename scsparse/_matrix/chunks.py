@@ -40,8 +40,7 @@ class SlicedSource:
 
     def scan(self, task: Callable[..., Partial], *per_row: Any) -> Partial:
         n_rows, n_columns = self.shape
-        sparse = isinstance(self.array, Csr) or hasattr(self.array, "format")
-        height = max(16, (_SPARSE_VALUES if sparse else _DENSE_VALUES) // n_columns)
+        height = max(16, (_SPARSE_VALUES if is_sparse(self.array) else _DENSE_VALUES) // n_columns)
         ranges = [slice(first, min(first + height, n_rows)) for first in range(0, n_rows, height)]
 
         def visit(rows: slice) -> Partial:
@@ -53,8 +52,7 @@ class SlicedSource:
         if isinstance(self.array, Csr):
             return _with_kernel_dtype(self.array.row_range(rows))
         chunk = self.array[rows]
-        is_sparse = scipy.sparse.issparse(chunk)
-        return _with_kernel_dtype(Csr.from_scipy(chunk) if is_sparse else chunk)
+        return _with_kernel_dtype(Csr.from_scipy(chunk) if scipy.sparse.issparse(chunk) else chunk)
 
 
 def sliced_source(array: Any, n_threads: int) -> SlicedSource:
@@ -73,6 +71,11 @@ STORED_BY_COLUMN = (
     "The sparse matrix is stored by column, so it cannot be streamed by row. Save it as CSR "
     "(`adata.X = adata.X.tocsr()`), or load it with `adata.to_memory()`."
 )
+
+
+def is_sparse(array: Any) -> bool:
+    """In memory, in a file, or in the chunks of a Dask array."""
+    return isinstance(array, Csr) or hasattr(getattr(array, "_meta", array), "format")
 
 
 def cut(per_row: tuple[Any, ...], rows: slice) -> list[Any]:

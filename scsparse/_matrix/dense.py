@@ -12,16 +12,24 @@ from .hashing import swap_partner
 
 
 class DenseBlock(Block):
-    def __init__(self, values: Floats) -> None:
+    def __init__(
+        self, values: Floats, covariates: Floats | None = None, observed: Floats | None = None
+    ) -> None:
         self.values = np.ascontiguousarray(values, np.float64)
         self.shape = (values.shape[0], values.shape[1])
+        self.covariates, self.observed = covariates, observed
 
     @classmethod
-    def standardizing(cls, raw: NDArray[Any], center: Floats, scale: Floats) -> Self:
+    def standardizing(
+        cls, raw: NDArray[Any], center: Floats, scale: Floats, covariates: Floats | None, gaps: bool
+    ) -> Self:
         values = np.subtract(raw, center, dtype=np.float64, order="C")
         if (scale != 1).any():
             values /= scale
-        return cls(values)
+        if not gaps:
+            return cls(values, covariates)
+        observed = np.isfinite(values)
+        return cls(np.where(observed, values, 0), covariates, observed.astype(np.float64))
 
     @cached_property
     def _squares(self) -> Floats:
@@ -50,33 +58,48 @@ class DenseBlock(Block):
         return np.einsum("ij,ij->j", self.values, self.values)
 
     def take_rows(self, rows: Ints) -> Self:
-        return type(self)(self.values[rows])
+        parts = (self.covariates, self.observed)
+        return type(self)(self.values[rows], *(None if one is None else one[rows] for one in parts))
 
     def take_columns(self, columns: Ints) -> Self:
-        if len(columns) == self.shape[1]:
-            return self
-        return type(self)(self.values.take(columns, axis=1))
+        return self if len(columns) == self.shape[1] else self.reordered(columns)
 
     def scaled_columns(self, columns: Ints, factors: Floats) -> Self:
-        taken = self.values.take(columns, axis=1)
-        return type(self)(np.multiply(taken, factors, out=taken))
+        taken = self.reordered(columns)
+        taken.values *= factors
+        return taken
 
     def reordered(self, positions: Ints) -> Self:
-        return type(self)(self.values.take(positions, axis=1))
+        observed = None if self.observed is None else self.observed.take(positions, axis=1)
+        return type(self)(self.values.take(positions, axis=1), self.covariates, observed)
 
     def rescaled(self, factors: Floats, center: Floats | None = None) -> Self:
-        return type(self)((self.values if center is None else self.values - center) * factors)
+        return self._with((self.values if center is None else self.values - center) * factors)
+
+    def adjusted(self, effects: Floats) -> Self:
+        assert self.covariates is not None
+        return self._with(self.values - self.covariates @ effects)
+
+    def _with(self, values: Floats) -> Self:
+        if self.observed is not None:
+            values *= self.observed
+        return type(self)(values, self.covariates, self.observed)
 
     def permuted(self, seed: int, columns: Ints | None = None) -> Self:
-        values = self.values.copy()
-        _shuffle_columns(values, np.arange(self.shape[1]) if columns is None else columns, seed)
-        return type(self)(values)
+        columns = np.arange(self.shape[1]) if columns is None else columns
+        values, observed = self.values.copy(), None
+        _shuffle_columns(values, columns, seed)
+        if self.observed is not None:
+            _shuffle_columns(observed := self.observed.copy(), columns, seed)
+        return type(self)(values, self.covariates, observed)
 
     def to_dense(self) -> Floats:
         return self.values
 
     def to_array(self) -> Floats:
-        return self.values
+        return (
+            self.values if self.observed is None else np.where(self.observed, self.values, np.nan)
+        )
 
     def row_storage(self) -> tuple[Ints, None, Floats]:
         return np.arange(self.shape[0] + 1) * self.shape[1], None, self.values.reshape(-1)

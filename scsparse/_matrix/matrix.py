@@ -1,82 +1,122 @@
 """A centred and scaled matrix of any size, one row block at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._runtime.compiled import Floats, Ints
+from .._runtime.compiled import Bools, Floats, Ints
+from .adjusted import AdjustedBlock
 from .block import Block, Partial, Rows
 from .chunks import Chunk, Source, chunk_columns, chunk_rows
 from .csr import Csr
 from .dense import DenseBlock
+from .sources import some_rows
 from .sparse import SparseBlock
 
 
 @dataclass(frozen=True)
 class Matrix:
-    """Z = (X[:, columns] − center) / scale, for columns in increasing order."""
+    """Z = (X[:, columns] − covariates · effects − center) / scale, for increasing columns."""
 
     source: Source
     columns: Ints
     center: Floats
     scale: Floats
+    gaps: bool = False
+    """Whether NaN in a dense X is to be taken as a missing value."""
+    covariates: Floats | None = None
+    """Samples × terms."""
+    effects: Floats | None = None
+    """Terms × columns."""
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.source.shape[0], len(self.columns)
 
+    @property
+    def _recipe(self) -> "_Recipe":
+        return _Recipe(self.center, self.scale, self.gaps, self.effects)
+
     def scan(self, task: Callable[..., Partial], *per_row: Any) -> Partial:
         # Not a bound method: that would send the source along to Dask workers.
-        visit = partial(_visit, task, self.columns, self.center, self.scale)
-        return self.source.scan(visit, *per_row)
+        visit = partial(_visit, task, self.columns, self._recipe)
+        return self.source.scan(visit, self.covariates, *per_row)
 
     def take_rows(self, rows: Ints) -> Block:
         wanted = np.zeros(self.shape[0], bool)
         wanted[rows] = True
         parts = list(self.source.scan(partial(_pick, self.columns), wanted).rows[0])
         chunk = Csr.stack(parts) if isinstance(parts[0], Csr) else np.concatenate(parts)
-        return _as_block(chunk, self.center, self.scale)
+        return self._recipe.block(
+            chunk, None if self.covariates is None else self.covariates[wanted]
+        )
+
+    def some_rows(self, kept: Bools) -> Self:
+        """The rows where `kept` is True, without reading any."""
+        covariates = None if self.covariates is None else self.covariates[kept]
+        return replace(self, source=some_rows(self.source, kept), covariates=covariates)
+
+    def in_input_units(self) -> Self:
+        """Neither centred nor scaled, but adjusted."""
+        return replace(self, center=np.zeros(len(self.columns)), scale=np.ones(len(self.columns)))
 
     def raw(self) -> Self:
         """X[:, columns] itself."""
-        return type(self)(self.source, self.columns, 0 * self.center, np.ones(len(self.columns)))
+        return replace(self.in_input_units(), covariates=None, effects=None)
 
     def take_columns(self, columns: Ints) -> Self:
-        return type(self)(
-            self.source, self.columns[columns], self.center[columns], self.scale[columns]
+        return replace(
+            self,
+            columns=self.columns[columns],
+            center=self.center[columns],
+            scale=self.scale[columns],
+            effects=None if self.effects is None else self.effects[:, columns],
         )
 
 
+class _Recipe(NamedTuple):
+    center: Floats
+    scale: Floats
+    gaps: bool
+    effects: Floats | None
+
+    def block(self, chunk: Chunk, covariates: Floats | None) -> Block:
+        block: Block
+        if isinstance(chunk, Csr):
+            block = SparseBlock.standardizing(chunk, self.center, self.scale)
+            if covariates is not None:
+                block = AdjustedBlock(
+                    block, covariates, np.zeros((covariates.shape[1], block.shape[1]))
+                )
+        else:
+            block = DenseBlock.standardizing(chunk, self.center, self.scale, covariates, self.gaps)
+        return block if self.effects is None else block.adjusted(self.effects / self.scale)
+
+
 def group_moments(data: Rows, labels: Ints, n_groups: int) -> tuple[Floats, Floats]:
-    """Each group's column means and variances, both k × p; zero for an empty group."""
-    sums, squares = data.scan(partial(_group_totals, n_groups), labels).totals
-    sizes = np.maximum(np.bincount(labels[labels >= 0], minlength=n_groups), 1)[:, None]
-    means = sums / sizes
-    return means, np.maximum(squares / sizes - means**2, 0)
+    """Each group's column means and variances, both k × p; zero where a group has no value."""
+    sums, squares, counts = data.scan(partial(_group_totals, n_groups), labels).totals
+    means = sums / np.maximum(counts, 1)
+    return means, np.maximum(squares / np.maximum(counts, 1) - means**2, 0)
 
 
 def _group_totals(n_groups: int, block: Block, labels: Ints) -> Partial:
-    return Partial((block.group_sums(labels, n_groups), block.group_squares(labels, n_groups)))
-
-
-def _as_block(chunk: Chunk, center: Floats, scale: Floats) -> Block:
-    if isinstance(chunk, Csr):
-        return SparseBlock.standardizing(chunk, center, scale)
-    return DenseBlock.standardizing(chunk, center, scale)
+    totals = (block.group_sums, block.group_squares, block.group_counts)
+    return Partial(tuple(total(labels, n_groups) for total in totals))
 
 
 def _visit(
     task: Callable[..., Partial],
     columns: Ints,
-    center: Floats,
-    scale: Floats,
+    recipe: _Recipe,
     chunk: Chunk,
+    covariates: Floats | None,
     *per_row: Any,
 ) -> Partial:
-    return task(_as_block(chunk_columns(chunk, columns), center, scale), *per_row)
+    return task(recipe.block(chunk_columns(chunk, columns), covariates), *per_row)
 
 
 def _pick(columns: Ints, chunk: Chunk, wanted: Any) -> Partial:

@@ -18,7 +18,8 @@ from .hashing import cell_key, mix
 class Moments:
     """Of some rows. Adding two gives those of both, without the cancellation of E[x²] − mean²."""
 
-    n_rows: int
+    n_rows: Any
+    """A number, or one for each column where values may be missing."""
     mean: Floats
     variance: Floats
     """Divided by n. Exactly 0 for a constant column; NaN where a value is not finite."""
@@ -32,7 +33,7 @@ class Moments:
     """Of the values and their positions, whatever the dtype or the kind of matrix."""
 
     def __add__(self, later: Self) -> Self:
-        share = later.n_rows / (self.n_rows + later.n_rows)
+        share = later.n_rows / np.maximum(self.n_rows + later.n_rows, 1)
         with np.errstate(invalid="ignore", over="ignore"):
             step = later.mean - self.mean
             variance = (1 - share) * (self.variance + share * step**2) + share * later.variance

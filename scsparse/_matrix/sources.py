@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.compiled import Bools
+from .._runtime.compiled import Bools, Ints
 from .block import Partial
 from .chunks import Chunk, Source, chunk_rows, sliced_source
+from .csr import Csr
 
 
 def open_source(array: Any, n_threads: int) -> Source:
@@ -30,6 +31,35 @@ def open_source(array: Any, n_threads: int) -> Source:
 def some_rows(source: Source, kept: Bools) -> Source:
     """The rows where `kept` is True, without reading or copying any."""
     return source if kept.all() else _SomeRows(source, kept)
+
+
+def some_columns(source: Source, positions: Ints) -> Source:
+    """These columns, in this order; zeros for a position of −1."""
+    is_whole = np.array_equal(positions, np.arange(source.shape[1]))
+    return source if is_whole else _SomeColumns(source, positions)
+
+
+@dataclass(frozen=True)
+class _SomeColumns:
+    whole: Source
+    positions: Ints
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.whole.shape[0], len(self.positions)
+
+    def scan(self, task: Callable[..., Partial], *per_row: Any) -> Partial:
+        return self.whole.scan(partial(_on_columns, task, self.positions), *per_row)
+
+
+def _on_columns(
+    task: Callable[..., Partial], positions: Ints, chunk: Chunk, *per_row: Any
+) -> Partial:
+    if not isinstance(chunk, Csr):
+        return task(np.where(positions >= 0, chunk.take(positions, axis=1), 0), *per_row)
+    targets = np.argsort(positions)[np.count_nonzero(positions < 0) :].astype(np.int32)
+    taken = chunk.take_columns(positions[targets])
+    return task(taken._replace(indices=targets[taken.indices], n_columns=len(positions)), *per_row)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,15 @@ def improve(points: Block, labels: Ints, n_clusters: int) -> Ints:
     No cluster is emptied, and an empty one is filled.
     """
     partitions = np.array([labels], np.intp)
-    _descend(*points.row_storage(), partitions, np.zeros((1, n_clusters, points.shape[1])))
+    if points.observed is None:
+        _descend(*points.row_storage(), partitions, np.zeros((1, n_clusters, points.shape[1])))
+    else:
+        totals = points.group_sums(labels, n_clusters), points.group_counts(labels, n_clusters)
+        tolerance = _TOLERANCE * points.column_squares.sum() / len(labels)
+        sizes = np.bincount(labels, minlength=n_clusters)
+        _hartigan_with_gaps(
+            points.to_dense(), points.observed, partitions[0], *totals, sizes, tolerance
+        )
     return partitions[0]
 
 
@@ -148,3 +156,40 @@ def _hartigan(
             step += 1
         for k in range(n_clusters):
             explained[start] += sum_norms[k] / sizes[k] if sizes[k] else 0.0
+
+
+@vector_kernel
+def _hartigan_with_gaps(
+    values: Floats,
+    observed: Floats,
+    labels: Ints,
+    sums: Floats,
+    counts: Floats,
+    sizes: Ints,
+    tolerance: float,
+) -> None:
+    """Joining m values of sum s costs (mx − s)² / (m(m + 1)) in each feature that a sample has."""
+    n, p = values.shape
+    step = last_move = 0
+    while step - last_move < n and step < _MOST_SWEEPS * n:
+        i = step % n
+        step += 1
+        own = target = labels[i]
+        if sizes[own] == 1:
+            continue
+        least_cost = np.inf
+        for k in range(len(sizes)):
+            cost, inside = 0.0, 1.0 if k == own else 0.0
+            for j in range(p):
+                m = counts[k, j] - inside * observed[i, j]
+                gap = counts[k, j] * values[i, j] - sums[k, j]
+                cost += observed[i, j] * gap * gap / (m * (m + 1) if m else 1e300)
+            if cost - inside * tolerance < least_cost:
+                target, least_cost = k, cost - inside * tolerance
+        if target != own:
+            for k, sign in ((own, -1), (target, 1)):
+                sizes[k] += sign
+                for j in range(p):
+                    sums[k, j] += sign * values[i, j]
+                    counts[k, j] += sign * observed[i, j]
+            labels[i], last_move = target, step

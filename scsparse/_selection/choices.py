@@ -66,3 +66,8 @@ RESOLUTION = 0.35
 
 UNEXPLAINED = 0.9
 """The range grows while its most clusters leave this share of the strongest correlation."""
+
+# Outliers
+
+ISOLATION = 3.5
+"""An outlier's third nearest sample is this many times the usual squared distance to the mean."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._matrix import Block, Floats, Ints
 from .._matrix.components import principal_scores
-from .._models.anova import anova
+from .._models.anova import Anova, anova, residuals
 from .._models.partitions import best_first
 from .._models.weighted.alternation import weighted_columns
 from . import choices
@@ -81,6 +81,7 @@ def choose_count(block: Block, partitions: Mapping[int, Ints], allow_one: bool) 
     joins clusters that touch. Both cut a lone cloud, so a model with a full covariance matrix has
     the last word: it can answer one, and caps the graph's number.
     """
+    block = residuals(block)
     found = {k: anova(block, labels, k) for k, labels in sorted(partitions.items())}
     profits = {k: feature_profits(block.column_variances, one) for k, one in found.items()}
     rule, strengths = (
@@ -92,7 +93,7 @@ def choose_count(block: Block, partitions: Mapping[int, Ints], allow_one: bool) 
         gains = {1: 0.0} | cloud_gains(markers, partitions, choices.CLOUD_PRICE)
         is_correlated = correlation(markers, partitions[likeliest]) > choices.CORRELATED
         if is_correlated:
-            graph = shared_neighbors(_weighted_view(block, {k: found[k].between for k in found}))
+            graph = shared_neighbors(_weighted_view(block, found))
             rule, strengths = "modularity", {k: modularity(graph, partitions[k]) for k in found}
         if _best(gains) == 1 or (is_correlated and _best(gains) < _best(strengths)):
             rule, strengths = _CLOUD, gains
@@ -109,8 +110,12 @@ def _best(strengths: Mapping[int, float]) -> int:
     return list(strengths)[best_first(list(strengths.values()))[0]]
 
 
-def _weighted_view(block: Block, between: Mapping[int, Floats]) -> Floats:
+def _weighted_view(block: Block, found: Mapping[int, Anova]) -> Floats:
     """Principal components under the weights of all the partitions, so that none is favoured."""
-    many = block.shape[0] > choices.REFIT_ROWS
-    weights = sum(loose_sparsity(len(a), k, many).weights(a) for k, a in between.items())
-    return principal_scores(weighted_columns(block, weights), max(_GRAPH_COMPONENTS, *between))
+    many, p = block.shape[0] > choices.REFIT_ROWS, block.shape[1]
+    weights = np.sum(
+        [loose_sparsity(p, k, many).weights(one.between) for k, one in found.items()], 0
+    )
+    if block.covariates is not None:
+        block = block.adjusted(np.median([one.effects for one in found.values()], axis=0))
+    return principal_scores(weighted_columns(block, weights), max(_GRAPH_COMPONENTS, *found))

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 
 import numpy as np
+import scipy.linalg
 
-from .._matrix import Block, Bools, Floats, Ints, Rows
+from .._matrix import Block, Bools, DenseBlock, Floats, Ints, Rows
 from .._matrix.components import principal_scores, whitened
 from .._models.anova import Anova, anova
 from .._models.partitions import best_first, one_hot
@@ -24,15 +25,16 @@ def feature_profits(variances: Floats, found: Anova) -> Floats:
     A feature pays log p for being picked, a little for each further cluster, and 1 for each further
     distinct mean, as in the AIC. Its means are fused where that costs less.
     """
-    n, p, n_clusters = found.sizes.sum(), len(variances), len(found.sizes)
-    total, half_freedom = n * variances, (n - n_clusters) / 2
+    n, p, n_clusters = found.counts.sum(axis=0), len(variances), len(found.sizes)
+    total, half_freedom = n * variances, np.maximum(n - n_clusters, 0) / 2
     within = np.maximum(total - found.between, _LEAST_WITHIN * total + 1e-300)
     profits = half_freedom * np.log(np.maximum(total / within, 1))
-    profits -= (n_clusters - 1) * choices.CLUSTER_PRICE * np.log(n) + np.log(p)
+    profits -= (n_clusters - 1) * choices.CLUSTER_PRICE * np.log(found.sizes.sum()) + np.log(p)
     paying = np.flatnonzero(profits > 0)
     order = found.means[:, paying].argsort(axis=0)
-    means = found.means[order, paying] * np.sqrt(half_freedom / within[paying])
-    profits[paying] -= _least_cost(means, np.maximum(found.sizes, 1)[order])
+    means = found.means[order, paying] * np.sqrt((half_freedom / within)[paying])
+    counts = np.broadcast_to(np.maximum(found.counts, 1), found.means.shape)[order, paying]
+    profits[paying] -= _least_cost(means, counts)
     return np.maximum(profits, 0)
 
 
@@ -73,6 +75,8 @@ def correlation(block: Block, labels: Ints) -> float:
     """
     (n, p), members = block.shape, one_hot(labels, labels.max() + 1)
     basis = members / np.sqrt(np.maximum(members.sum(axis=0), 1))
+    if block.covariates is not None:
+        basis = scipy.linalg.orth(np.c_[members, block.covariates])
     if (n_free := n - basis.shape[1]) < 2:
         return 0.0
     within = block.column_squares - (block.weighted_sums(basis) ** 2).sum(axis=0)
@@ -103,15 +107,23 @@ def cloud_gains(block: Block, partitions: Mapping[int, Ints], price: float) -> d
     most = points.shape[1] if n >= _ROWS_PER_FEATURE * p else max(n_real, 1)
     return {
         k: max(
-            _mixture_gain(points[:, :width], labels) - price * width * (k - 1)
+            _mixture_gain(points[:, :width], labels, block.covariates) - price * width * (k - 1)
             for width in {1, most}
         )
         for k, labels in partitions.items()
     }
 
 
-def _mixture_gain(points: Floats, labels: Ints) -> float:
+def _mixture_gain(points: Floats, labels: Ints, covariates: Floats | None) -> float:
     """The log-likelihood of a mixture after a few steps of EM, less that of N(0, I)."""
+    if covariates is not None:  # the clusters bring their own effects, which widen the cloud
+        effects = anova(DenseBlock(points, covariates), labels, labels.max() + 1).effects
+        points = points - (covariates - covariates.mean(axis=0)) @ effects
+        root = np.linalg.cholesky(points.T @ points / len(points))
+        white = np.linalg.solve(root, points.T).T
+        return _mixture_gain(white, labels, None) - len(points) * float(
+            np.log(root.diagonal()).sum()
+        )
     (n, width), shares = points.shape, one_hot(labels, labels.max() + 1).T
     for _ in range(_EM_STEPS):
         sizes = shares.sum(axis=1, keepdims=True) + 1e-9

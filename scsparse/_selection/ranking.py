@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from .._matrix import Floats
+from .._models.anova import free_cross
 from .._models.partitions import adjusted_rand, one_hot
 from .._models.weighted.alternation import State
 from .._models.weighted.weights import Sparsity
@@ -15,7 +16,9 @@ from . import choices
 _RIDGE = 1e-3
 
 
-def merit(state: State, sparsity: Sparsity, reference: Floats) -> float:
+def merit(
+    state: State, sparsity: Sparsity, reference: Floats, covariates: Floats | None = None
+) -> float:
     """log O + c·L, for the objective O of sparse k-means.
 
     L is the classification log-likelihood per sample of a Gaussian mixture with one full covariance
@@ -26,8 +29,9 @@ def merit(state: State, sparsity: Sparsity, reference: Floats) -> float:
         return -np.inf
     assert state.labels is not None
     sizes = np.bincount(state.labels)
-    sums = one_hot(state.labels, len(sizes)).T @ reference
-    within = (1 + _RIDGE) * np.eye(reference.shape[1]) - (sums.T / np.maximum(sizes, 1)) @ sums
+    members = one_hot(state.labels, len(sizes))
+    sums, cross = members.T @ reference, free_cross(members, covariates) + 1e-9 * np.eye(len(sizes))
+    within = (1 + _RIDGE) * np.eye(reference.shape[1]) - sums.T @ np.linalg.solve(cross, sums)
     shares = sizes / len(reference)
     likelihood = xlogy(shares, shares).sum() - 0.5 * np.linalg.slogdet(within)[1]
     return float(np.log(objective) + choices.SEPARATION * likelihood)

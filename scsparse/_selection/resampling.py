@@ -4,13 +4,14 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from .._matrix import Block, Floats, Ints
-from .._models.anova import between_ss
+from .._models.anova import between_ss, residuals
 from .._models.partitions import contingency
 
 
 def explained_shares(block: Block, labels: Ints) -> Floats:
-    """R²: the share of each feature's variance that lies between the clusters."""
-    total = block.shape[0] * block.column_variances
+    """R²: the share of each feature's variance that lies between clusters, beyond covariates."""
+    block = residuals(block)
+    total = block.column_counts * block.column_variances
     between = between_ss(block, labels)
     varies = total > 1e-12 * block.column_squares
     return np.round(np.divide(between, total, out=np.zeros(len(total)), where=varies), 10)

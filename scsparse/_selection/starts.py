@@ -4,7 +4,7 @@ import numpy as np
 
 from .._matrix import Block, DenseBlock, Floats, Ints
 from .._matrix.components import principal_scores, whitened
-from .._models.anova import anova
+from .._models.anova import anova, residuals
 from .._models.kmeans import kmeans
 from .._models.partitions import best_first, distinct, most_likely_first
 from .._models.weighted.alternation import State, Stopping
@@ -31,7 +31,7 @@ class Starts:
     """
 
     def __init__(self, block: Block, most_clusters: int, seed: int) -> None:
-        self._seed, width = seed, _width(most_clusters)
+        self._seed, width, block = seed, _width(most_clusters), residuals(block)
         everything = principal_scores(block, width)
         shared = (
             block.weighted_sums(whitened(everything[:, : max(_COMPONENTS, most_clusters)])) ** 2
@@ -62,7 +62,9 @@ class Starts:
         reference = whitened(self._reference[:, : _width(n_clusters)])
 
         def in_order(states: list[State]) -> list[State]:
-            merits = [merit(state, sparsity, reference) for state in states]
+            merits = [
+                merit(state, sparsity, reference, self._screened.covariates) for state in states
+            ]
             return [states[i] for i in most_likely_first(merits)]
 
         states = in_order([problem.start(labels) for labels in self._partitions(n_clusters)])
@@ -79,11 +81,8 @@ class Starts:
             if 2 < n_clusters <= 4:
                 shapes["line"] = view[:, :1]
             rng = stream(self._seed, "starts", n_clusters, index)
-            found += [
-                _clustered(shapes[name], n_clusters, rng)
-                for name in shapes
-                if name in choices.SHAPES
-            ]
+            for name in (name for name in shapes if name in choices.SHAPES):
+                found.append(_clustered(shapes[name], n_clusters, rng))
         return distinct(found)
 
 

@@ -2,6 +2,7 @@
 
 from .._annotated.summary import Summary
 from ._alternatives import alternatives
+from ._associations import associations
 from ._features import features, fusion, means
 from ._markers import markers
 from ._network import network
@@ -11,6 +12,7 @@ from ._summary import summary
 __all__ = [
     "Summary",
     "alternatives",
+    "associations",
     "features",
     "fusion",
     "markers",

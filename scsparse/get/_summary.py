@@ -4,7 +4,7 @@ from .._annotated.matching import single_result
 from .._annotated.summary import Summary, summarise
 
 
-def summary(adata: AnnData, key: str | None = None) -> Summary:
+def summary(adata: AnnData, key: str | None = None, *, gene_symbols: str | None = None) -> Summary:
     """What was fitted, what was chosen, and any warnings.
 
     Parameters
@@ -13,6 +13,8 @@ def summary(adata: AnnData, key: str | None = None) -> Summary:
         The object that holds the result.
     key
         The stored result. May be left out if there is only one.
+    gene_symbols
+        A column of `.var` to name the features by.
 
     Returns
     -------
@@ -27,4 +29,4 @@ def summary(adata: AnnData, key: str | None = None) -> Summary:
     sparse_kmeans
       data  ...83 samples × 2308 features...
     """
-    return summarise(single_result(adata, key))
+    return summarise(single_result(adata, key), gene_symbols)

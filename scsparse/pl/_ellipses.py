@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from .._annotated.lookup import listing
 from .._annotated.matching import change_message, single_result, values_changed
 from .._annotated.naming import feature_labels, find_features
-from .._annotated.observed import outliers, read_values
+from .._annotated.observed import read_values
 from .._annotated.registry import MIXTURE_METHODS
 from .._annotated.stored import Stored
 from .._matrix import Floats, Ints
@@ -85,7 +85,7 @@ def ellipses(
     if values_changed(stored, pair):
         raise ValueError(change_message(stored))
     rows = shown_rows(stored, max_samples, random_state)
-    outlying = outliers(stored)[rows]
+    outlying = stored.outliers[rows]
     values, covariances = read_values(stored, rows, pair), _covariances(stored, pair)
     colors, radius = np.array(cluster_colors(stored)), np.sqrt(-2 * np.log1p(-coverage))
 

@@ -12,7 +12,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from .._annotated.matching import single_result, warn_if_changed
 from .._annotated.naming import feature_labels, find_features
-from .._annotated.observed import outliers, read_values
+from .._annotated.observed import read_values
 from .._annotated.registry import TREE_METHODS
 from .._annotated.stored import Stored
 from .._annotated.trees import stored_tree
@@ -184,7 +184,7 @@ def _z_scores(stored: Stored, rows: Ints, features: Ints) -> Floats:
     """Features × rows."""
     if not len(features):
         return np.zeros((0, len(rows)))
-    values, outlying = read_values(stored, rows, features), outliers(stored)[rows]
+    values, outlying = read_values(stored, rows, features), stored.outliers[rows]
     usual = np.ma.masked_invalid(values if outlying.all() else values[~outlying])
     spread = np.where(usual.ptp(axis=0).filled(0) > 0, usual.std(axis=0).filled(0), np.inf)
     return ((values - usual.mean(axis=0).filled(0)) / spread).T

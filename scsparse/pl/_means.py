@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from .._annotated.matching import single_result, warn_if_changed
 from .._annotated.naming import feature_labels, find_features
-from .._annotated.observed import can_read, observe, outliers, read_values
+from .._annotated.observed import can_read, observe, read_values
 from .._annotated.registry import MIXTURE_METHODS
 from .._matrix import Floats
 from .._runtime.seeds import RandomState
@@ -107,7 +107,7 @@ def means(
             if has_samples:
                 at = np.argsort(order)[stored.labels[rows]]
                 draw_distributions(
-                    panel, at, values[:, i], outliers(stored)[rows], list(colors[order]), 0.6
+                    panel, at, values[:, i], stored.outliers[rows], list(colors[order]), 0.6
                 )
                 _draw_observed(panel, centres[i, order], spreads[i, order])
             if estimated[feature] and (is_mixture or not has_samples):

@@ -9,7 +9,6 @@ from anndata import AnnData
 
 from .._annotated.lookup import column, listing, obs_classes, require_anndata
 from .._annotated.matching import single_result
-from .._annotated.observed import outliers
 from .._annotated.registry import MIXTURE_METHODS, WEIGHT_METHODS
 from .._annotated.slots import is_result
 from .._annotated.stored import Stored, find_result
@@ -86,7 +85,7 @@ def require_pairs(stored: Stored) -> list[str]:
 
 def outlier_note(adata: AnnData, key: str, counted: Bools) -> str:
     """For the title of a plot that counts samples without showing them."""
-    n = (outliers(Stored(adata, key)) & counted).sum()
+    n = (Stored(adata, key).outliers & counted).sum()
     return f"\n{n:,} outlier{'s' * int(n > 1)} included" if n else ""
 
 
@@ -111,5 +110,5 @@ def shown_rows(stored: Stored, max_samples: int, random_state: RandomState) -> I
         raise ValueError(
             f"None of these samples has a cluster in {stored.key!r}. Use the whole object."
         )
-    strata = np.where(outliers(stored), len(stored.clusters), stored.labels)[labelled]
+    strata = np.where(stored.outliers, len(stored.clusters), stored.labels)[labelled]
     return labelled[sample_rows(len(labelled), size, seed, strata, max(size // 100, 1))]

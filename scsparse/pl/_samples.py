@@ -15,7 +15,6 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
 
 from .._annotated.lookup import column
-from .._annotated.observed import outliers
 from .._annotated.stored import Stored
 from .._matrix import Floats, Ints
 from ._canvas import COLORBAR_INCHES, Canvas, add_colorbar, draw_cells
@@ -76,7 +75,7 @@ def read_bars(stored: Stored, columns: Sequence[str], rows: Ints) -> list[Bar]:
             used = [np.unique(bar.colors, axis=0) for bar in bars if not bar.key.scale]
             taken = [to_hex(color) for colors in used for color in colors]
             bars.append(_categorical_bar(stored, name, rows, taken))
-    if (outlying := outliers(stored)[rows]).any():
+    if (outlying := stored.outliers[rows]).any():
         colors = to_rgba_array(["#f4f4f4", "k"])[outlying.astype(int)]
         bars.append(Bar(colors, Key("outlier", ["Did not shape the fit"], [Patch(color="k")])))
     return bars

@@ -4,7 +4,6 @@ from matplotlib.axes import Axes
 
 from .._annotated.matching import tabled_result
 from .._annotated.naming import feature_labels
-from .._annotated.observed import outliers
 from ._canvas import draw_kinds, finish, open_canvas
 from ._colors import BLUE, GREY, cluster_colors
 from ._docs import plot_documented
@@ -57,7 +56,7 @@ def stability(
     points = np.c_[stored.slot("var", "stability", remedy), stored.weight]
     top, names = top_features(stored.weight, n_top), feature_labels(adata, gene_symbols)
     clusters, rows = stored.clusters, np.flatnonzero(stored.labels >= 0)
-    outlying = outliers(stored)[rows]
+    outlying = stored.outliers[rows]
     colors, places = np.array(cluster_colors(stored)), np.arange(len(clusters))
 
     upright = text_inches(clusters) * (text_inches(clusters) > 0.2)

@@ -3,16 +3,22 @@ from anndata import AnnData
 
 from .._annotated.methods.hclust import cut_clusters
 from .._annotated.registry import TREE_METHODS
-from .._annotated.slots import check_copy, owned_slots, write_slots
+from .._annotated.slots import check_copy, owned_slots
 from .._annotated.stored import find_result
-from .._annotated.storing import cluster_names, partition_entries, partition_slots, storable
+from .._annotated.storing import (
+    cluster_names,
+    label_slots,
+    moment_slots,
+    partition_entries,
+    storable,
+)
 from .._annotated.trees import stored_tree
 from .._docs import documented
 from .._models.weighted.trees import cut
 from .._runtime.arguments import check_integer
 from .._selection.subsample import require_distinct_rows
 
-_OF_THE_OLD_CUT = ("_colors", "_fdr", "_stability", "_markers")
+_OF_THE_OLD_CUT = ("_colors", "_fdr", "_stability", "_markers", "_separated", "_separated_colors")
 
 
 @documented()
@@ -46,28 +52,38 @@ def cut_tree(
     >>> adata.obs["sparse_hclust"].nunique()
     3
     """
-    stored = find_result(adata, key, TREE_METHODS)
+    result = find_result(adata, key, TREE_METHODS)
+    stored = result.whole
     key, n_clusters = stored.key, check_integer("n_clusters", n_clusters, 1)
     check_copy(adata, copy)
     tree, leaves = stored_tree(stored)
-    matrix = stored.unchanged_matrix()
+    rows, leaves = stored.rows, np.searchsorted(np.flatnonzero(stored.rows), leaves)
+    matrix = stored.unchanged_matrix().some_rows(rows)
     block, weights = matrix.take_rows(leaves), stored.weight[matrix.columns]
     require_distinct_rows(block, n_clusters)
     labels, metric = cut(tree, n_clusters), stored.params["metric"]
     labels, centers = cut_clusters(matrix, block, leaves, labels, weights, metric)
 
     clusters = cluster_names(n_clusters)
-    slots = partition_slots(key, matrix, labels, clusters)
-    slots["varm", f"{key}_centers"] = np.zeros((adata.n_vars, n_clusters))
+    effects = stored.slot("varm", "effects").T if "covariates" in stored.info else None
+    slots = label_slots(key, labels, clusters, rows)
+    slots |= moment_slots(key, matrix, effects, stored.members[rows], labels, n_clusters)
+    slots["varm", f"{key}_centers"] = np.zeros((stored.adata.n_vars, n_clusters))
     slots["varm", f"{key}_centers"][matrix.columns] = (centers + matrix.center).T
     kept = {
         name: value
         for name, value in stored.info.items()
-        if name not in ("significance", "stability")
+        if name not in ("significance", "stability", "separation")
     }
     params = {**stored.params, "n_clusters": n_clusters}
+    if "n_clusters_rule" in kept:  # the search no longer decides
+        table = kept["selection"].dropna(subset="objective")
+        kept["selection"] = table.drop(columns=["n_clusters", "strength"])
+        del kept["n_clusters_rule"]
     slots["uns", key] = storable({**kept, "params": params, **partition_entries(labels, clusters)})
     stale = [
-        slot for slot in owned_slots(adata, key) if slot[1].removeprefix(key) in _OF_THE_OLD_CUT
+        slot
+        for slot in owned_slots(adata, key)
+        if slot[1].removeprefix(key) in (*_OF_THE_OLD_CUT, f"dendrogram_{key}")
     ]
-    return write_slots(adata, slots, remove=stale, copy=copy)
+    return result.write(slots, remove=stale, copy=copy)

@@ -4,6 +4,7 @@ from anndata import AnnData
 from .._annotated.registry import MIXTURE_METHODS
 from .._annotated.slots import check_copy, write_slots
 from .._annotated.stored import Stored, find_result
+from .._annotated.storing import for_all_samples
 from .._docs import documented
 from .._matrix import Floats
 from .._models.weighted.scaling import classical_scaling, weighted_components
@@ -59,20 +60,22 @@ def embed(
     stored = find_result(adata, key)
     n_comps = check_integer("n_comps", n_comps, 1)
     check_copy(adata, copy)
-    if not stored.selected.any():
+    if not stored.whole.selected.any():
         raise ValueError(
             f"{stored.key!r} selected no feature, so there is nothing to view. Fit it again with "
             "more clusters or a smaller penalty."
         )
     with single_threaded_blas():
-        view = _coordinates(stored, n_comps, Workers.from_arguments(n_jobs, False).n_threads)
+        view = _coordinates(stored.whole, n_comps, Workers.from_arguments(n_jobs, False).n_threads)
     if view.shape[1] < min(n_comps, 2):  # scanpy plots need two axes
         view = np.c_[view, np.zeros(len(view))]
-    return write_slots(adata, {("obsm", f"X_{stored.key}"): view}, copy=copy)
+    return write_slots(
+        adata, {("obsm", f"X_{stored.key}"): for_all_samples(view, stored.rows)}, copy=copy
+    )
 
 
 def _coordinates(stored: Stored, n_comps: int, n_threads: int) -> Floats:
-    matrix = stored.unchanged_matrix(n_threads)
+    matrix = stored.unchanged_matrix(n_threads).some_rows(stored.rows)
     metric = stored.params.get("metric", "sqeuclidean")
     if stored.method in MIXTURE_METHODS:
         within = stored.variances @ stored.info["proportions"]
@@ -87,5 +90,9 @@ def _coordinates(stored: Stored, n_comps: int, n_threads: int) -> Floats:
         block = matrix.take_rows(np.arange(matrix.shape[0]))
         return classical_scaling(block, coefficients[matrix.columns], metric, n_comps)
     used = weights > 0
-    matrix = stored.matrix(used, n_threads)
-    return weighted_components(matrix, weights[used], n_comps, search_rows(matrix.shape, 1, 0))
+    matrix, members = (
+        matrix.take_columns(np.flatnonzero(used[matrix.columns])),
+        np.flatnonzero(stored.members[stored.rows]),
+    )
+    rows = members[search_rows((len(members), matrix.shape[1]), 1, seed=0)]
+    return weighted_components(matrix, weights[used], n_comps, rows)

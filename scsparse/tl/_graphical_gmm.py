@@ -5,7 +5,7 @@ from typing import Literal
 
 from anndata import AnnData
 
-from .._annotated.lookup import DEFAULT_MASK, MaskVar
+from .._annotated.lookup import DEFAULT_MASK, MaskObs, MaskVar
 from .._annotated.methods.mixture import Holdout
 from .._annotated.run import cluster
 from .._docs import documented
@@ -27,6 +27,10 @@ def graphical_gmm(
     holdout: Holdout = None,
     scale: bool = True,
     labels: str | None = None,
+    outliers: float | Literal["auto"] | None = "auto",
+    covariates: str | Sequence[str] | None = None,
+    mask_obs: MaskObs = None,
+    use_raw: bool = False,
     layer: str | None = None,
     mask_var: MaskVar = DEFAULT_MASK,
     init: str = "auto",
@@ -67,6 +71,7 @@ def graphical_gmm(
     scale
         Divide each feature by its standard deviation first, so that the penalties treat all alike.
     {labels}
+    {cohort}
     {input}
     init
         `"auto"` takes the best of varied starts, and `"published"` fits every candidate from ten

@@ -5,7 +5,7 @@ from typing import Literal
 
 from anndata import AnnData
 
-from .._annotated.lookup import DEFAULT_MASK, MaskVar
+from .._annotated.lookup import DEFAULT_MASK, MaskObs, MaskVar
 from .._annotated.methods.mixture import Holdout
 from .._annotated.run import cluster
 from .._docs import documented
@@ -28,6 +28,10 @@ def penalized_gmm(
     holdout: Holdout = None,
     scale: bool = False,
     labels: str | None = None,
+    outliers: float | Literal["auto"] | None = "auto",
+    covariates: str | Sequence[str] | None = None,
+    mask_obs: MaskObs = None,
+    use_raw: bool = False,
     layer: str | None = None,
     mask_var: MaskVar = DEFAULT_MASK,
     init: str = "auto",
@@ -74,6 +78,7 @@ def penalized_gmm(
     scale
         Divide each feature by its standard deviation first.
     {labels}
+    {cohort}
     {input}
     init
         `"auto"` takes the best of varied starts, and `"published"` the most likely of 100

@@ -4,6 +4,7 @@ from anndata import AnnData
 from .._annotated.lookup import class_colors, require_anndata
 from .._annotated.notes import warn
 from .._annotated.prediction import predict_clusters
+from .._annotated.raw import stand_in
 from .._annotated.slots import Slots, check_copy, check_key, is_result, owned_slots, write_slots
 from .._annotated.stored import Stored, find_result
 from .._docs import documented
@@ -69,14 +70,17 @@ def predict(
     key_added = stored.key if key_added is None else key_added
     check_key(adata, key_added)
     check_copy(adata, copy)
-    if layer is None:
+    values = adata
+    if layer is None and stored.params.get("use_raw") and adata.raw is not None:
+        values = stand_in(adata)
+    elif layer is None:
         layer = stored.params["layer"]
     elif layer == "X" and layer not in adata.layers:
         layer = None
     _refuse_to_replace_another_fit(adata, key_added, stored)
     with single_threaded_blas():
         n_threads = Workers.from_arguments(n_jobs, progress=False).n_threads
-        labels, probabilities, notes = predict_clusters(stored, adata, layer, n_threads)
+        labels, probabilities, notes = predict_clusters(stored.whole, values, layer, n_threads)
 
     own = Stored(adata, key_added)
     if (

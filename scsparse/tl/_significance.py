@@ -3,11 +3,12 @@ from anndata import AnnData
 
 from .._annotated.notes import warn
 from .._annotated.rerun import Rerun
-from .._annotated.slots import Slots, check_copy, write_slots
+from .._annotated.slots import Slots, check_copy
 from .._annotated.stored import find_result
 from .._annotated.storing import storable
 from .._docs import documented
 from .._matrix import Floats, Ints
+from .._models.anova import residuals
 from .._runtime.arguments import check_integer
 from .._runtime.seeds import RandomState, as_seed, child_seed, stream
 from .._runtime.threads import single_threaded_blas
@@ -68,22 +69,32 @@ def significance(
     >>> adata.uns["sparse_kmeans"]["significance"]["p_value"]
     0.05
     """
-    stored = find_result(adata, key)
+    result = find_result(adata, key)
+    stored = result.whole
     n_permutations = check_integer("n_permutations", n_permutations, 1)
     seed, workers = as_seed(random_state), Workers.from_arguments(n_jobs, progress)
     check_copy(adata, copy)
     with single_threaded_blas():
         matrix, labels = stored.unchanged_matrix(workers.n_threads), stored.labels
         rerun = Rerun.of(stored, keep_start=False)
-        rows = search_rows(matrix.shape, len(stored.clusters), seed, known=labels)
-        raw, centred = matrix.raw().take_rows(rows), matrix.take_rows(rows)
+        members = np.flatnonzero(stored.members)
+        shape = (len(members), matrix.shape[1])
+        rows = members[search_rows(shape, len(stored.clusters), seed, known=labels[members])]
+        # With covariates, what they leave is permuted, and they are fitted anew (Freedman and Lane).
+        centred = residuals(matrix.take_rows(rows))
+        raw = (
+            matrix.raw().take_rows(rows)
+            if matrix.covariates is None
+            else centred.rescaled(matrix.scale)
+        )
         everything = np.arange(matrix.shape[1])
 
         def null_shares(task: tuple[int, Ints]) -> Floats:
             index, permuted = task
             shuffle = child_seed(seed, "significance", index)
             fit = rerun(raw.permuted(shuffle, permuted).to_array(), rows, matrix.columns, shuffle)
-            return explained_shares(centred.permuted(shuffle, permuted), fit.labels)[permuted]
+            block = centred.permuted(shuffle, permuted).take_rows(np.flatnonzero(fit.rows))
+            return explained_shares(block, fit.labels[fit.rows])[permuted]
 
         observed = explained_shares(centred, labels[rows])
         p_value, rates = 1.0, np.ones(len(observed))
@@ -111,7 +122,7 @@ def significance(
                 observed, np.concatenate(workers.map(null_shares, tasks, "features"))
             )
 
-    fdr = np.ones(adata.n_vars)
+    fdr = np.ones(stored.adata.n_vars)
     fdr[matrix.columns] = rates
     summary = {"p_value": p_value, "n_permutations": n_permutations, "random_state": seed}
     slots: Slots = {
@@ -125,4 +136,4 @@ def significance(
                 "clustering these same data, the p-value and the rates overstate the evidence."
             ]
         )
-    return write_slots(adata, slots, copy=copy)
+    return result.write(slots, copy=copy)

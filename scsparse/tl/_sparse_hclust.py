@@ -1,8 +1,9 @@
 from collections.abc import Sequence
+from typing import Literal
 
 from anndata import AnnData
 
-from .._annotated.lookup import DEFAULT_MASK, MaskVar
+from .._annotated.lookup import DEFAULT_MASK, MaskObs, MaskVar
 from .._annotated.run import cluster
 from .._docs import documented
 from .._runtime.seeds import RandomState
@@ -12,7 +13,7 @@ from ._weighted_docs import WEIGHTED_DOCS
 @documented(**WEIGHTED_DOCS)
 def sparse_hclust(
     adata: AnnData,
-    n_clusters: int | None = None,
+    n_clusters: int | Sequence[int] | None = None,
     *,
     metric: str = "sqeuclidean",
     linkage: str = "ward",
@@ -22,6 +23,10 @@ def sparse_hclust(
     criterion: str = "auto",
     n_permutations: int = 25,
     max_samples: int | None = None,
+    outliers: float | Literal["auto"] | None = "auto",
+    covariates: str | Sequence[str] | None = None,
+    mask_obs: MaskObs = None,
+    use_raw: bool = False,
     layer: str | None = None,
     mask_var: MaskVar = DEFAULT_MASK,
     key_added: str = "sparse_hclust",
@@ -42,7 +47,8 @@ def sparse_hclust(
     ----------
     {adata}
     n_clusters
-        Where to cut the tree. `None` stores it uncut; :func:`cut_tree` cuts it at any time.
+        Where to cut the tree. A sequence is searched, by the rule of the other tools. `None`
+        stores the tree uncut; :func:`cut_tree` cuts it at any time.
     {metric}
     linkage
         `"ward"`, `"complete"`, `"average"`, `"single"`, `"centroid"`, or `"eisen"` (centroids
@@ -53,6 +59,7 @@ def sparse_hclust(
     {sparsity}
     {criterion}
     {max_samples}
+    {cohort}
     {input}
     {key_added}
     {random_state}

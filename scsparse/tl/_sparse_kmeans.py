@@ -1,8 +1,9 @@
 from collections.abc import Sequence
+from typing import Literal
 
 from anndata import AnnData
 
-from .._annotated.lookup import DEFAULT_MASK, MaskVar
+from .._annotated.lookup import DEFAULT_MASK, MaskObs, MaskVar
 from .._annotated.run import cluster
 from .._docs import documented
 from .._runtime.seeds import RandomState
@@ -19,6 +20,10 @@ def sparse_kmeans(
     refit: bool | None = None,
     criterion: str = "auto",
     n_permutations: int = 25,
+    outliers: float | Literal["auto"] | None = "auto",
+    covariates: str | Sequence[str] | None = None,
+    mask_obs: MaskObs = None,
+    use_raw: bool = False,
     layer: str | None = None,
     mask_var: MaskVar = DEFAULT_MASK,
     init: str = "auto",
@@ -47,6 +52,7 @@ def sparse_kmeans(
         above 1000 samples, if the sparsity is searched by `"auto"` and `init` is not
         `"published"`. The stored weights are the paper's either way.
     {criterion}
+    {cohort}
     {input}
     {init}
     {key_added}

@@ -1,8 +1,9 @@
 from collections.abc import Sequence
+from typing import Literal
 
 from anndata import AnnData
 
-from .._annotated.lookup import DEFAULT_MASK, MaskVar
+from .._annotated.lookup import DEFAULT_MASK, MaskObs, MaskVar
 from .._annotated.run import cluster
 from .._docs import documented
 from .._runtime.seeds import RandomState
@@ -20,6 +21,10 @@ def sparse_kmedoids(
     criterion: str = "auto",
     n_permutations: int = 25,
     max_samples: int | None = None,
+    outliers: float | Literal["auto"] | None = "auto",
+    covariates: str | Sequence[str] | None = None,
+    mask_obs: MaskObs = None,
+    use_raw: bool = False,
     layer: str | None = None,
     mask_var: MaskVar = DEFAULT_MASK,
     init: str = "auto",
@@ -45,6 +50,7 @@ def sparse_kmedoids(
     {sparsity}
     {criterion}
     {max_samples}
+    {cohort}
     {input}
     {init}
     {key_added}

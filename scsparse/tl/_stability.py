@@ -1,16 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._annotated.lookup import layer_matrix
 from .._annotated.notes import warn
-from .._annotated.prediction import predict_clusters
+from .._annotated.registry import method_class
 from .._annotated.rerun import Rerun
-from .._annotated.slots import Slots, check_copy, write_slots
-from .._annotated.stored import find_result
-from .._annotated.storing import storable
+from .._annotated.slots import Slots, check_copy
+from .._annotated.stored import Stored, find_result
+from .._annotated.storing import for_all_samples, storable
 from .._docs import documented
-from .._matrix import Bools, Floats, Ints
+from .._matrix import Bools, Floats, Ints, Matrix
 from .._runtime.arguments import check_integer, check_real
 from .._runtime.seeds import RandomState, as_seed, child_seed
 from .._runtime.threads import single_threaded_blas
@@ -68,7 +69,8 @@ def stability(
     >>> adata.uns["sparse_kmeans"]["stability"]["jaccard"]
     array([1., 1., 1.])
     """
-    stored = find_result(adata, key)
+    result = find_result(adata, key)
+    stored = result.whole
     n_subsamples = check_integer("n_subsamples", n_subsamples, 1)
     if not 0 < check_real("fraction", fraction, 0) < 1:
         raise ValueError(f"fraction must lie between 0 and 1, such as 0.8; got {fraction!r}.")
@@ -77,24 +79,30 @@ def stability(
     with single_threaded_blas():
         matrix, labels = stored.unchanged_matrix(workers.n_threads).raw(), stored.labels
         n_clusters, rerun = len(stored.clusters), Rerun.of(stored, keep_start=True)
-        size = int(np.clip(fraction * adata.n_obs, 2, search_size(matrix.shape[1], n_clusters)))
-        by_position = pd.DataFrame(index=np.arange(adata.n_vars).astype(str))
-        everyone = AnnData(layer_matrix(adata, stored.params["layer"]), var=by_position)
+        members, clustered = np.flatnonzero(stored.members), stored.rows
+        size = int(np.clip(fraction * len(members), 2, search_size(matrix.shape[1], n_clusters)))
+        everyone = matrix.some_rows(clustered)
 
         def resample(index: int) -> tuple[Bools, Ints, Floats]:
             its_seed = child_seed(seed, "stability", index)
-            rows = sample_rows(adata.n_obs, size, its_seed, labels, per_class=1)
+            rows = members[sample_rows(len(members), size, its_seed, labels[members], per_class=1)]
             fit = rerun(matrix.take_rows(rows).to_array(), rows, matrix.columns, its_seed)
-            refitted = predict_clusters(fit, everyone, None, n_threads=1).labels
-            refitted[rows] = fit.labels
-            jaccard = best_jaccard(labels[rows], fit.labels, n_clusters)
-            return fit.selected, stays_with_cluster(labels, refitted, n_clusters), jaccard
+            refitted = np.full(len(labels), -1)
+            refitted[clustered] = _classify(fit, everyone, rerun.obs[clustered])
+            rows, fit_labels = rows[fit.rows], fit.labels[fit.rows]
+            refitted[rows] = fit_labels
+            jaccard = best_jaccard(labels[rows], fit_labels, n_clusters)
+            return (
+                fit.selected,
+                stays_with_cluster(labels[clustered], refitted[clustered], n_clusters),
+                jaccard,
+            )
 
         selected, stayed, jaccards = zip(
             *workers.map(resample, range(n_subsamples), "subsamples"), strict=True
         )
 
-    frequency = np.zeros(adata.n_vars)
+    frequency = np.zeros(stored.adata.n_vars)
     frequency[matrix.columns] = np.mean(selected, axis=0)
     summary = {
         "jaccard": np.mean(jaccards, axis=0),
@@ -104,7 +112,7 @@ def stability(
     }
     slots: Slots = {
         ("var", f"{stored.key}_stability"): frequency,
-        ("obs", f"{stored.key}_stability"): np.mean(stayed, axis=0),
+        ("obs", f"{stored.key}_stability"): for_all_samples(np.mean(stayed, axis=0), clustered),
         ("uns", stored.key): {**stored.info, "stability": storable(summary)},
     }
     if stored.params.get("labels") is not None:
@@ -114,4 +122,19 @@ def stability(
                 "they and their clusters look stable regardless. The features' frequencies hold."
             ]
         )
-    return write_slots(adata, slots, copy=copy)
+    return result.write(slots, copy=copy)
+
+
+def _classify(fit: Stored, raw: Matrix, obs: pd.DataFrame) -> Ints:
+    """The clusters that a rerun gives to all the samples, whose columns are those it was given."""
+    features, classifier = method_class(fit.method).restore(fit)
+    if not features.any():
+        return np.zeros(raw.shape[0], np.intp)
+    matrix = raw.take_columns(np.flatnonzero(features))
+    matrix = replace(matrix, center=fit.center[features], scale=fit.scale[features])
+    if (terms := fit.info.get("covariates")) is not None:
+        covariates = (obs[list(terms["column"])].to_numpy() - terms["center"]) / terms["scale"]
+        matrix = replace(
+            matrix, covariates=covariates, effects=fit.slot("varm", "effects")[features].T
+        )
+    return classifier.classify(matrix)[0]

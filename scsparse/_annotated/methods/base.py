@@ -1,15 +1,17 @@
 """What the registry asks of a method, and what a method gets and gives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 
 from ..._matrix import Bools, Floats, Ints, Rows
 from ..._runtime.arguments import check_integer, check_real, integer_candidates
+from ..._selection.cohort import Cohort
 from ..._selection.count import Count
 from ..._selection.search import Plan
 from ..reading import Input
@@ -20,13 +22,19 @@ class Run(NamedTuple):
     adata: AnnData
     key: str
     input: Input
+    cohort: Cohort
     plan: Plan
-    """For the rows of `input.training`."""
+    """For the rows of `cohort.training`."""
+
+    @property
+    def sample_names(self) -> pd.Index:
+        """Of the rows of `cohort.matrix`."""
+        return self.adata.obs_names[self.input.rows]
 
 
 @dataclass(frozen=True)
 class Result:
-    """A fit in the rows, columns and units of `Input.matrix`, with the clusters in order."""
+    """A fit in the rows, columns and units of `Cohort.matrix`, with the clusters in order."""
 
     chosen: Mapping[str, Any]
     """The value that each tunable ended with, under the argument's name."""
@@ -41,7 +49,7 @@ class Result:
     """Clusters × columns. None stores each cluster's plain average and variance."""
     variances: Floats | None = None
     count: Count | None = None
-    """How the number of clusters was chosen, on the rows `counted` of `Input.training`."""
+    """How the number of clusters was chosen, on the rows `counted` of `Cohort.training`."""
     counted: Ints | None = None
     notes: Sequence[str] = ()
     """Warnings: shown once, and stored."""
@@ -54,11 +62,19 @@ class Result:
     varp: Mapping[str, Any] = field(default_factory=dict)
 
 
-class Classifier(NamedTuple):
-    features: Bools
-    """Those of `.var` that it reads."""
-    classify: Callable[[Rows], tuple[Ints, Floats | None]]
-    """From those columns, centred and scaled as in the fit: labels, and perhaps posteriors."""
+class Classifier(ABC):
+    """A stored model, on columns that are centred and scaled as in the fit."""
+
+    centers: Floats
+    """Clusters × columns."""
+
+    @abstractmethod
+    def classify(self, rows: Rows) -> tuple[Ints, Floats | None]:
+        """Labels, and a mixture's posterior probabilities."""
+
+    @abstractmethod
+    def only(self, columns: Ints) -> "Classifier":
+        """For samples that lack all the other columns."""
 
 
 class Method(ABC):
@@ -68,7 +84,15 @@ class Method(ABC):
     """The least number of clusters."""
     searches_quickly = True
     """Whether reruns on resampled data can afford to repeat the search."""
+    takes_gaps = False
+    fits_covariates = False
+    """Whether the fit estimates their effects itself, so that it needs no first adjustment."""
+    drops_features = False
+    """Whether the features that it does not select have one mean for all clusters."""
+    selects = True
     scale = False
+    known: Ints | None = None
+    """Each sample's class, or −1."""
     held_out: Bools | None = None
     """The samples that must not shape the fit."""
 
@@ -81,15 +105,28 @@ class Method(ABC):
             name: _recorded(value) for name, value in arguments.items() if name not in _NOT_RECORDED
         }
 
+    def read_samples(self, adata: AnnData, rows: Bools) -> None:  # noqa: B027  (most need nothing)
+        """Take what the arguments say about the `rows` that are to be clustered."""
+
     @abstractmethod
     def fit(self, run: Run) -> Result: ...
 
     @classmethod
     @abstractmethod
-    def restore(cls, stored: Stored) -> Classifier: ...
+    def restore(cls, stored: Stored) -> tuple[Bools, Classifier]:
+        """The features of `.var` that the model reads, and the model."""
 
 
-_NOT_RECORDED = ("adata", "key_added", "n_jobs", "progress", "copy", "mask_var", "holdout")
+_NOT_RECORDED = (
+    "adata",
+    "key_added",
+    "n_jobs",
+    "progress",
+    "copy",
+    "mask_var",
+    "mask_obs",
+    "holdout",
+)
 
 
 def _recorded(value: Any) -> Any:

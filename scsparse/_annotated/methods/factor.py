@@ -36,11 +36,11 @@ class FactorMixture(MixtureMethod):
                 f"n_factors={self.factor_counts[-1]} is too many for {n} samples of {p} feature(s) "
                 f"in {n_clusters} cluster(s). Use at most {most}, or leave it out."
             )
-        floor, tied = variance_floor(samples.rows, run.input.variances)
+        floor, tied = variance_floor(samples.rows, run.cohort.variances)
         return FactorFamily(
             self.mean_lambdas,
             self.refit,
-            run.input.variances,
+            run.cohort.variances,
             floor,
             n,
             self.limits,

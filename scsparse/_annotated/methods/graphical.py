@@ -42,7 +42,7 @@ class GraphicalMixture(MixtureMethod):
 
     def family(self, run: Run, samples: Samples) -> GraphicalFamily:
         """Refuses at once what would not fit in memory, or has no solution."""
-        (n, p), variances = samples.rows.shape, run.input.variances
+        (n, p), variances = samples.rows.shape, run.cohort.variances
         most_clusters = (run.plan.counts or RANGE_ENDS[:1])[-1]
         n_matrices = 1 if self.shared else most_clusters
         per_matrix = _MATRIX_BYTES + _SCATTER_BYTES * min(n / p / n_matrices, 1)

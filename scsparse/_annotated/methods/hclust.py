@@ -11,7 +11,8 @@ from ..._matrix import Block, Floats, Ints, Matrix
 from ..._models.weighted.distances import METRICS
 from ..._models.weighted.trees import LINKAGES, cut
 from ..._runtime.arguments import check_choice
-from ..._selection.weighted.tree import count_cuts, fit_tree
+from ..._selection.weighted.tree import count_cuts, fit_tree, tree_dissimilarities
+from ..covariates import covariate_names
 from ..stored import find_result
 from .base import Result, Run
 from .weighted import WeightMethod, check_pairwise_input, label_all, with_clusters
@@ -33,7 +34,7 @@ class SparseHclust(WeightMethod):
 
     def fit(self, run: Run) -> Result:
         self.require_features(run)
-        data, counts, earlier = run.input, run.plan.counts, self._complemented(run)
+        data, counts, earlier = run.cohort, run.plan.counts, self._complemented(run)
         fit = fit_tree(
             data.training,
             run.plan,
@@ -49,9 +50,14 @@ class SparseHclust(WeightMethod):
             objectives = [run.adata.uns[key]["objective"] for key in self.complement_of]
             uns["complemented_objectives"] = objectives
         if len(leaves) < run.adata.n_obs:
-            uns["leaves"] = leaves
-        elif len(leaves) <= _MOST_STORED_SAMPLES:
+            uns["leaves"] = np.flatnonzero(run.input.rows)[leaves]
+        if len(leaves) == len(data.fitted) and run.adata.n_obs <= _MOST_STORED_SAMPLES:
             obsp["distances"] = fit.dissimilarities
+            if len(leaves) < len(data.kept):  # outliers are no leaves, but have their distances
+                everyone = data.matrix.take_rows(np.arange(len(data.kept)))
+                obsp["distances"] = tree_dissimilarities(
+                    everyone, fit.coefficients[-1], self.metric
+                )
         result = replace(result, uns=uns, obsp=obsp, varm={"coefficients": fit.coefficients.T})
         if counts is None:
             return result
@@ -67,7 +73,7 @@ class SparseHclust(WeightMethod):
     def _complemented(self, run: Run) -> list[Floats]:
         """Coefficients of the earlier dissimilarities, and of those that they complement."""
         rows: list[Floats] = []
-        columns = run.input.matrix.columns
+        columns = run.cohort.matrix.columns
         for key in self.complement_of:
             if key == run.key:
                 raise ValueError(
@@ -76,13 +82,17 @@ class SparseHclust(WeightMethod):
             stored = find_result(run.adata, key, ["sparse_hclust"])
             stored.require_same_samples()
             same_values = stored.info["input"]["values"] == run.input.checksum
-            same_input = same_values and np.array_equal(np.flatnonzero(stored.seen), columns)
+            same_input = same_values and np.array_equal(stored.mask, run.input.mask)
             if not same_input or stored.params["metric"] != self.metric:
                 raise ValueError(
                     f"A complement needs the data, `layer`, `mask_var` and `metric` with which "
                     f"{key!r} was fitted (metric={stored.params['metric']!r}). Pass those, or "
                     "refit it."
                 )
+            if (stored.params.get("covariates") or []) != covariate_names(
+                self.params["covariates"]
+            ):
+                raise ValueError(f"A complement needs the `covariates` of {key!r}. Pass those.")
             rows += list(stored.slot("varm", "coefficients")[columns].T)
         return rows
 

@@ -19,6 +19,7 @@ from .weighted import WeightMethod, label_all, with_clusters
 
 class SparseKMeans(WeightMethod):
     fewest = 2
+    takes_gaps = fits_covariates = True
 
     def __init__(self, adata: AnnData, arguments: Mapping[str, Any]) -> None:
         super().__init__(adata, arguments)
@@ -26,7 +27,7 @@ class SparseKMeans(WeightMethod):
 
     def fit(self, run: Run) -> Result:
         self.require_features(run)
-        data, plan, refit = run.input, run.plan, self.refit
+        data, plan, refit = run.cohort, run.plan, self.refit
         if refit is None:  # only the automatic search refits, and only above 1000 samples
             is_automatic = plan.criterion == "auto" and not plan.published_start
             is_large = data.matrix.shape[0] > choices.REFIT_ROWS

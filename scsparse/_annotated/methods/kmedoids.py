@@ -24,7 +24,7 @@ class SparseKMedoids(WeightMethod):
 
     def fit(self, run: Run) -> Result:
         self.require_features(run)
-        data = run.input
+        data = run.cohort
         fit = fit_kmedoids(data.training, run.plan, self.settings, self.metric, self.max_samples)
         solution, rows = fit.found.solution, data.fitted[fit.rows]
         centers = solution.state.centers
@@ -33,7 +33,7 @@ class SparseKMedoids(WeightMethod):
             data.matrix, rows, solution.labels, solution.weights, centers, self.metric
         )
         result = self.weights_result(fit.found)
-        medoids = data.sample_names[rows[solution.state.medoids][order]]
+        medoids = run.sample_names[rows[solution.state.medoids][order]]
         uns = {**result.uns, "medoids": [str(name) for name in medoids]}
         result = replace(result, count=fit.count, counted=fit.searched, uns=uns)
         return with_clusters(result, data.matrix, labels, centers[order])

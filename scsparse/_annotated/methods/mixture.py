@@ -3,15 +3,15 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
-from ..._matrix import Bools, Floats, Ints, Rows
+from ..._matrix import Block, Bools, DenseBlock, Floats, Ints, Partial, Rows
 from ..._matrix.views import Reordered
+from ..._models.mixture.diagonal import Diagonal
 from ..._models.mixture.em import Components, Limits, Mixture, Samples
 from ..._models.mixture.pruning import prune
 from ..._models.partitions import size_order
@@ -22,7 +22,7 @@ from ..._selection.mixture.search import Validation, search
 from ..._selection.search import Plan
 from ..._selection.subsample import search_rows
 from ..lookup import boolean_mask, obs_classes
-from ..reading import read_named_features
+from ..new_samples import read_named_features
 from ..stored import Stored
 from .base import Classifier, Method, Result, Run
 from .mixture_report import class_notes, search_notes, selection_table
@@ -31,6 +31,8 @@ Holdout: TypeAlias = ArrayLike | str | AnnData | None
 
 
 class MixtureMethod(Method):
+    drops_features = True
+
     def __init__(self, adata: AnnData, arguments: Mapping[str, Any]) -> None:
         super().__init__(adata, arguments)
         criterion, self.holdout = arguments["criterion"], arguments["holdout"]
@@ -43,14 +45,21 @@ class MixtureMethod(Method):
         self.n_folds = check_integer("n_folds", arguments["n_folds"], 2)
         self.scale, self.limits = bool(arguments["scale"]), Limits(self.max_iter, self.tol)
         self.mean_lambdas = real_candidates("lambda_mean", arguments["lambda_mean"], 0)
-        self.known, self.class_names = _read_labels(
-            adata, arguments["labels"], arguments["key_added"]
-        )
-        self.params["holdout"] = "<AnnData>" if isinstance(self.holdout, AnnData) else self.holdout
+        self.key, self.params["holdout"] = arguments["key_added"], self.holdout
+        if isinstance(self.holdout, AnnData):
+            self.params["holdout"] = "<AnnData>"
+            if arguments["covariates"] is not None or arguments["use_raw"]:
+                raise ValueError(
+                    "With `covariates` or `use_raw`, held-out samples must be in the same object: "
+                    "concatenate them, and pass a mask as `holdout`."
+                )
+
+    def read_samples(self, adata: AnnData, rows: Bools) -> None:
+        self.known, self.class_names = _read_labels(adata, self.params["labels"], self.key, rows)
         if self.holdout is not None and not isinstance(self.holdout, AnnData):
-            self.held_out = _read_held_out(adata, self.holdout, self.known)
-            if not isinstance(self.holdout, str):
-                self.params["holdout"] = self.held_out
+            held = boolean_mask(adata, "obs", self.holdout, "holdout")
+            self.params["holdout"] = self.holdout if isinstance(self.holdout, str) else held
+            self.held_out = _checked_held_out(held[rows], self.known)
 
     def read_refit(self, refit: bool | None, by_default: bool) -> bool:
         self.params["refit"] = bool(choices.REFIT_MEANS and by_default if refit is None else refit)
@@ -70,7 +79,7 @@ class MixtureMethod(Method):
         """The features that the posteriors depend on, and the stored clusters on those."""
 
     def fit(self, run: Run) -> Result:
-        data, n_classes = run.input, len(self.class_names)
+        data, n_classes = run.cohort, len(self.class_names)
         everyone = Samples(data.matrix, self.known)
         samples = Samples(data.training, None if self.known is None else self.known[data.fitted])
         run = run._replace(plan=self._plan(run, samples))
@@ -112,10 +121,10 @@ class MixtureMethod(Method):
         return self.with_slots(result, components, data.matrix)
 
     @classmethod
-    def restore(cls, stored: Stored) -> Classifier:
+    def restore(cls, stored: Stored) -> tuple[Bools, Classifier]:
         features, components = cls.components(stored)
         mixture = Mixture(np.asarray(stored.info["proportions"], np.float64), components)
-        return Classifier(features, partial(_most_probable, mixture))
+        return features, _MostProbable(mixture)
 
     def _plan(self, run: Run, samples: Samples) -> Plan:
         counts, n_classes = run.plan.counts, samples.n_classes
@@ -136,13 +145,13 @@ class MixtureMethod(Method):
         return replace(run.plan, counts=counts, criterion=criterion)
 
     def _test_samples(self, run: Run, everyone: Samples) -> Samples | None:
-        matrix, seed = run.input.matrix, run.plan.seed
+        matrix, seed = run.cohort.matrix, run.plan.seed
         if self.held_out is not None:
             rows = np.flatnonzero(self.held_out)
             return everyone.take(rows[search_rows((len(rows), matrix.shape[1]), 1, seed)])
         if self.holdout is None:
             return None
-        other, positions, _ = read_named_features(
+        other, positions, *_ = read_named_features(
             self.holdout,
             self.params["layer"],
             run.adata,
@@ -150,6 +159,7 @@ class MixtureMethod(Method):
             matrix.center,
             matrix.scale,
             run.plan.workers.n_threads,
+            self.takes_gaps,
         )
         return Samples(Reordered(other, positions)).take(search_rows(other.shape, 1, seed))
 
@@ -167,15 +177,38 @@ def model_moments(stored: Stored, features: Bools) -> tuple[Floats, Floats]:
     return means, np.ascontiguousarray(stored.variances[features].T / scale**2)
 
 
-def _most_probable(mixture: Mixture, rows: Rows) -> tuple[Ints, Floats]:
-    probabilities = Samples(rows).responsibilities(mixture)
-    return probabilities.argmax(axis=1), probabilities
+class _MostProbable(Classifier):
+    def __init__(self, mixture: Mixture) -> None:
+        self.mixture, self.centers = mixture, mixture.components.means
+
+    def classify(self, rows: Rows) -> tuple[Ints, Floats]:
+        (probabilities,) = rows.scan(self._posteriors).rows
+        return probabilities.argmax(axis=1), probabilities
+
+    def only(self, columns: Ints) -> "_MostProbable":
+        return _MostProbable(
+            self.mixture._replace(components=self.mixture.components.marginal(columns))
+        )
+
+    def _posteriors(self, block: Block) -> Partial:
+        if block.observed is None or isinstance(self.mixture.components, Diagonal):
+            return Partial(rows=(Samples(block).responsibilities(self.mixture),))
+        # With correlated features, each pattern of gaps has a model of its own.
+        found = np.tile(self.mixture.proportions, (block.shape[0], 1))
+        patterns, kinds = np.unique(block.observed > 0, axis=0, return_inverse=True)
+        for kind in np.flatnonzero(patterns.any(axis=1)):
+            rows, columns = kinds.ravel() == kind, np.flatnonzero(patterns[kind])
+            part = DenseBlock(block.to_dense()[np.ix_(rows, columns)])
+            found[rows] = Samples(part).responsibilities(self.only(columns).mixture)
+        return Partial(rows=(found,))
 
 
-def _read_labels(adata: AnnData, labels: str | None, key: str) -> tuple[Ints | None, list[str]]:
+def _read_labels(
+    adata: AnnData, labels: str | None, key: str, rows: Bools
+) -> tuple[Ints | None, list[str]]:
     if labels is None:
         return None, []
-    known, names = obs_classes(adata, labels)
+    known, names = obs_classes(adata, labels, rows)
     if labels == key:
         raise ValueError(
             f"key_added={labels!r} would overwrite the column that `labels` names. "
@@ -189,8 +222,7 @@ def _read_labels(adata: AnnData, labels: str | None, key: str) -> tuple[Ints | N
     return known, names
 
 
-def _read_held_out(adata: AnnData, holdout: Holdout, known: Ints | None) -> Bools:
-    held = boolean_mask(adata, "obs", holdout, "holdout")
+def _checked_held_out(held: Bools, known: Ints | None) -> Bools:
     if not held.any() or (~held).sum() < 2:
         raise ValueError(
             f"`holdout` marks {held.sum()} of the {len(held)} samples. "

@@ -21,6 +21,8 @@ from .mixture import MixtureMethod, model_moments
 
 
 class PenalizedMixture(MixtureMethod):
+    takes_gaps = True
+
     def __init__(self, adata: AnnData, arguments: Mapping[str, Any]) -> None:
         super().__init__(adata, arguments)
         check_choice("penalty", arguments["penalty"], (*PENALTIES, None))
@@ -30,13 +32,13 @@ class PenalizedMixture(MixtureMethod):
                 raise ValueError(
                     "`lambda_mean` needs a `penalty`. Name one, or leave `lambda_mean` out."
                 )
-            self.mean_lambdas = (0.0,)
+            self.mean_lambdas, self.selects, self.drops_features = (0.0,), False, False
         is_searched = len(self.mean_lambdas or ()) != 1
         self.read_refit(arguments["refit"], is_searched and arguments["criterion"] != "bic")
         self.params["adaptive"] = bool(arguments["adaptive"])
 
     def family(self, run: Run, samples: Samples) -> DiagonalFamily:
-        variances = run.input.variances
+        variances = run.cohort.variances
         return DiagonalFamily(
             PENALTIES[
                 self.params["penalty"] or "linf"

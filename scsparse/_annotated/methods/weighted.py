@@ -1,15 +1,14 @@
 """What the feature-weight methods share: their arguments, their results, and prediction."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from anndata import AnnData
 
-from ..._matrix import Floats, Ints, Matrix, Rows
+from ..._matrix import Bools, Floats, Ints, Matrix, Rows
 from ..._models.partitions import size_order
 from ..._models.weighted.alternation import Stopping
 from ..._models.weighted.distances import assign
@@ -44,7 +43,7 @@ class WeightMethod(Method):
         )
 
     def require_features(self, run: Run) -> None:
-        most, n_features = self.settings.given[-1:], run.input.matrix.shape[1]
+        most, n_features = self.settings.given[-1:], run.cohort.matrix.shape[1]
         if most and isinstance(most[0], FeatureCount) and most[0].value > n_features:
             raise ValueError(
                 f"n_features={most[0].value} is more than the {n_features} features that "
@@ -74,15 +73,24 @@ class WeightMethod(Method):
         return Result(chosen, selection, solution.converged, solution.weights, notes=notes, uns=uns)
 
     @classmethod
-    def restore(cls, stored: Stored) -> Classifier:
+    def restore(cls, stored: Stored) -> tuple[Bools, Classifier]:
         used = stored.require_features("selected")
         centers = np.ascontiguousarray(stored.slot("varm", "centers")[used].T) - stored.center[used]
         metric = stored.params.get("metric", "sqeuclidean")
-        return Classifier(used, partial(_nearest, (stored.distance_weights[used], centers), metric))
+        return used, _NearestCenter(centers, stored.distance_weights[used], metric)
 
 
-def _nearest(rule: tuple[Floats, Floats], metric: str, rows: Rows) -> tuple[Ints, None]:
-    return assign(rows, [rule], metric)[0], None
+@dataclass(frozen=True)
+class _NearestCenter(Classifier):
+    centers: Floats
+    weights: Floats
+    metric: str
+
+    def classify(self, rows: Rows) -> tuple[Ints, None]:
+        return assign(rows, [(self.weights, self.centers)], self.metric)[0], None
+
+    def only(self, columns: Ints) -> Classifier:
+        return replace(self, centers=self.centers[:, columns], weights=self.weights[columns])
 
 
 def label_all(

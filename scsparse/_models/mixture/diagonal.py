@@ -22,6 +22,8 @@ class Diagonal(Components):
 
     def evaluate(self, block: Block) -> Evaluation:
         slopes = self.means / self.variances
+        if block.observed is not None:
+            return self._evaluate_with_gaps(block, block.observed, slopes)
         log_densities = block.dot(slopes.T) - 0.5 * np.einsum("kj,kj->k", slopes, self.means)
         normalizers = -0.5 * np.log(2 * np.pi * self.variances).sum(axis=1)
         if len(self.variances) == 1:
@@ -34,6 +36,21 @@ class Diagonal(Components):
         return Evaluation(
             log_densities, 0.0, lambda r: (block.weighted_sums(r), block.weighted_squares(r))
         )
+
+    def _evaluate_with_gaps(self, block: Block, observed: Floats, slopes: Floats) -> Evaluation:
+        """A sample's density is that of the features that it has."""
+        constants = slopes * self.means + np.log(2 * np.pi * self.variances)
+        halves = observed @ constants.T + block.square_dot(1 / self.variances.T)
+        shared = len(self.variances) == 1
+
+        def statistics(shares: Floats) -> tuple[Floats, ...]:
+            squares = block.column_squares[None] if shared else block.weighted_squares(shares)
+            return block.weighted_sums(shares), squares, shares.T @ observed
+
+        return Evaluation(block.dot(slopes.T) - 0.5 * halves, 0.0, statistics)
+
+    def marginal(self, features: Ints) -> Self:
+        return type(self)(self.means[:, features], self.variances[:, features])
 
     def take(self, clusters: Ints) -> Self:
         shared = len(self.variances) == 1
@@ -55,14 +72,20 @@ class Tally(NamedTuple):
     sums: Floats
     squares: Floats
     """One row for a shared variance, else one for each cluster."""
+    observed: Floats | None = None
+    """Clusters × features: the sizes without the samples that lack the feature."""
 
     @classmethod
     def of(cls, expectation: Expectation) -> Self:
         return cls(expectation.sizes, *expectation.statistics)
 
     @property
+    def counts(self) -> Floats:
+        return self.sizes[:, None] if self.observed is None else np.maximum(self.observed, EMPTY)
+
+    @property
     def targets(self) -> Floats:
-        return self.sums / self.sizes[:, None]
+        return self.sums / self.counts
 
     @property
     def proportions(self) -> Floats:
@@ -72,22 +95,22 @@ class Tally(NamedTuple):
         return self._replace(squares=self.squares.sum(axis=0, keepdims=True))
 
     def precisions(self, variances: Floats) -> Floats:
-        return self.sizes[:, None] / variances
+        return self.counts / variances
 
     def mean_squares(self, means: Floats) -> Floats:
         """σ_j² = Σ_i Σ_k r_ik (x_ij − μ_kj)² / n: (14). Or the same within each cluster."""
-        sizes = self.sizes[:, None]
+        sizes = self.counts
         moved = means * (sizes * means - 2 * self.sums)
         if len(self.squares) == 1:
-            return (self.squares + moved.sum(axis=0)) / sizes.sum()
+            return (self.squares + moved.sum(axis=0)) / sizes.sum(axis=0)
         return (self.squares + moved) / sizes
 
     def log_likelihood(self, proportions: Floats, components: Diagonal) -> float:
         """Of the samples together with their clusters."""
         variances = components.variances
         per_sample = np.log(2 * np.pi * variances) + self.mean_squares(components.means) / variances
-        counts = self.sizes if len(variances) > 1 else self.sizes.sum(keepdims=True)
-        return float(self.sizes @ np.log(proportions) - 0.5 * counts @ per_sample.sum(axis=1))
+        counts = self.counts if len(variances) > 1 else self.counts.sum(axis=0)
+        return float(self.sizes @ np.log(proportions) - 0.5 * (counts * per_sample).sum())
 
 
 @dataclass(frozen=True)
@@ -134,10 +157,11 @@ class Unpenalized:
 
 
 def tally_partition(samples: Samples, labels: Ints, n_clusters: int, shared: bool) -> Tally:
-    sums, squares = samples.rows.scan(partial(_tally, n_clusters, shared), labels).totals
-    return Tally(np.maximum(np.bincount(labels, minlength=n_clusters), EMPTY), sums, squares)
+    totals = samples.rows.scan(partial(_tally, n_clusters, shared), labels).totals
+    return Tally(np.maximum(np.bincount(labels, minlength=n_clusters), EMPTY), *totals)
 
 
 def _tally(n_clusters: int, shared: bool, block: Block, labels: Ints) -> Partial:
     squares = block.column_squares[None] if shared else block.group_squares(labels, n_clusters)
-    return Partial((block.group_sums(labels, n_clusters), squares))
+    observed = () if block.observed is None else (block.group_counts(labels, n_clusters),)
+    return Partial((block.group_sums(labels, n_clusters), squares, *observed))

@@ -51,6 +51,10 @@ class Components(ABC):
         """These clusters, in this order."""
 
     @abstractmethod
+    def marginal(self, features: Ints) -> Self:
+        """The distributions of these features alone."""
+
+    @abstractmethod
     def alike(self, first: int, second: int) -> bool:
         """Whether two clusters have the very same distribution."""
 

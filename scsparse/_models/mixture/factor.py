@@ -68,6 +68,11 @@ class Factors(Components):
     def take(self, clusters: Ints) -> Self:
         return type(self)(self.means[clusters], self.loadings[clusters], self.noise)
 
+    def marginal(self, features: Ints) -> Self:
+        return type(self)(
+            self.means[:, features], self.loadings[..., features], self.noise[features]
+        )
+
     def alike(self, first: int, second: int) -> bool:
         return all(np.array_equal(one[first], one[second]) for one in (self.means, self.loadings))
 

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from scipy.sparse import diags_array
+from scipy.sparse import csr_array, diags_array
 
 from ..._matrix import Block, Floats, Ints, kernel
 from ..glasso import Precision, graphical_lasso
@@ -55,6 +55,16 @@ class Graphical(Components):
         own = clusters if len(self.precisions) > 1 else np.zeros(1, np.intp)
         precisions = tuple(self.precisions[k] for k in own)
         return type(self)(self.means[clusters], precisions, self.variances[own])
+
+    def marginal(self, features: Ints) -> Self:
+        """Θ_aa − Θ_ab Θ_bb⁻¹ Θ_ba, for the features a that stay and the others b."""
+        others, precisions = np.setdiff1d(np.arange(self.means.shape[1]), features), []
+        for precision in self.precisions:
+            theta = precision.matrix.toarray()
+            across = theta[np.ix_(others, features)]
+            lost = across.T @ np.linalg.solve(theta[np.ix_(others, others)], across)
+            precisions.append(Precision.of(csr_array(theta[np.ix_(features, features)] - lost)))
+        return type(self)(self.means[:, features], tuple(precisions), self.variances[:, features])
 
     def alike(self, first: int, second: int) -> bool:
         return len(self.precisions) == 1 and np.array_equal(self.means[first], self.means[second])

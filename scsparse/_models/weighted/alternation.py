@@ -22,6 +22,8 @@ class State(NamedTuple):
     centers: Floats | None = None
     """Clusters × features: a sample belongs to the nearest of these."""
     medoids: Ints | None = None
+    effects: Floats | None = None
+    """Covariates × features: what is taken from a sample before it is compared with the centres."""
 
 
 @dataclass(frozen=True)

@@ -71,12 +71,15 @@ def nearest_center(block: Block, weights: Floats, centers: Floats, metric: str) 
     active = np.flatnonzero(weights > 0)
     block, weights, centers = block.take_columns(active), weights[active], centers[:, active]
     if metric == "sqeuclidean":
-        distances = centers**2 @ weights - block.dot(2 * (centers * weights).T)
+        distances = block.observed_dot((centers**2 * weights).T) - block.dot(
+            2 * (centers * weights).T
+        )
     else:
         distances = np.zeros((block.shape[0], len(centers)))
         for columns, slab in block.slabs():
+            observed = 1 if block.observed is None else block.observed[:, columns]
             for k, center in enumerate(centers[:, columns]):
-                distances[:, k] += np.abs(slab - center) @ weights[columns]
+                distances[:, k] += observed * np.abs(slab - center) @ weights[columns]
     return distances.argmin(axis=1)
 
 

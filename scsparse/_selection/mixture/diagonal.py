@@ -92,7 +92,7 @@ class DiagonalFamily(Family[Reference]):
         # zero feature only counts its other values, and a normal density takes chance differences
         # in that count for overwhelming evidence: such features keep one variance.
         within = rule.components(tally.pooled(), tally.targets).variances
-        least = np.where(self.tied, 0, within) / np.maximum(tally.sizes[:, None], 1) ** 2
+        least = np.where(self.tied, 0, within) / np.maximum(tally.counts, 1) ** 2
         return Reference(tally, VarianceRule(np.maximum(self.floor, least), self.tied))
 
     @property

@@ -25,7 +25,9 @@ def tie_chances(data: Rows) -> Floats:
     """For each feature, the share of the pairs of samples that have the same value."""
     rows = np.unique(np.linspace(0, data.shape[0] - 1, _ROWS_FOR_TIES).astype(np.intp))
     pairs = []
-    for _, slab in data.take_rows(rows).slabs():
+    for columns, slab in (block := data.take_rows(rows)).slabs():
+        if block.observed is not None:
+            slab = np.where(block.observed[:, columns], slab, np.nan)
         ordered = np.ascontiguousarray(np.sort(slab.T, axis=1).T)
         run, total = np.zeros((2, slab.shape[1]), np.int32)
         for ties in ordered[1:] == ordered[:-1]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._matrix import Block, Floats, Ints
+from ..._models.anova import residuals
 from ..._models.mixture.em import Fit, Samples
 from ..._models.mixture.pruning import prune
 from ..._runtime.seeds import stream
@@ -116,7 +117,7 @@ def _for_starts(block: Block, validation: Validation) -> Block:
     units = np.ones(block.shape[1])
     if validation.units is not None and len(units) > choices.UNSCALED_STARTS:
         units = validation.units
-    spreads = units * np.sqrt(block.column_variances)
+    spreads = units * np.sqrt(residuals(block).column_variances)
     ceiling = np.sort(spreads[spreads > 0])[-choices.LOUDEST :].min(initial=np.inf)
     return block.rescaled(units / np.maximum(spreads / ceiling, 1))
 

@@ -1,0 +1,99 @@
+"""Which samples are unlike all others, or fit their cluster worst."""
+
+from functools import partial
+
+import numpy as np
+
+from .._matrix import Block, Bools, Floats, Ints, Partial, Rows
+from .._models.anova import anova
+from . import choices
+from .subsample import sample_rows
+
+_FEWEST_SAMPLES = 10
+_NEIGHBOR = 3  # so a group of four protects its members
+_REFERENCE_ROWS = 1000
+_VALUES_AT_ONCE = 2**22
+
+
+def isolated(data: Rows) -> Bools:
+    """The samples whose third nearest is much further off than most samples are from the mean."""
+    flagged = np.zeros(data.shape[0], bool)
+    if data.shape[0] < _FEWEST_SAMPLES or not choices.ISOLATION:
+        return flagged
+    norms = _distances_to_mean(data)
+    limit = choices.ISOLATION * np.quantile(norms, 0.75)
+    # Some neighbours lie no further than at a right angle, so most samples need no search.
+    suspects = np.flatnonzero(norms + np.median(norms) > limit)
+    if len(suspects):
+        flagged[suspects] = _neighbor_distances(data, suspects) > limit
+    return flagged
+
+
+def most_isolated(data: Rows, count: int) -> Bools:
+    """Where trimming begins: of the samples far from the mean, those furthest from any others."""
+    far = np.sort(np.argsort(-_distances_to_mean(data), kind="stable")[: 3 * count + 20])
+    distances = np.zeros(data.shape[0])
+    distances[far] = _neighbor_distances(data, far)
+    return _largest(distances, count)
+
+
+def worst_fitted(data: Rows, training: Rows, labels: Ints, kept: Bools, weights: Floats) -> Floats:
+    """Each sample's distance from its cluster's mean, over that of the median sample.
+
+    It is taken under the weights and over all features alike, and the larger counts (as in RSKC:
+    Kondo, Salibian-Barrera and Zamar, 2016): a sample may be bad only in features without weight.
+    """
+    means = anova(training, labels[kept], labels.max() + 1).means
+    both = np.column_stack([weights, np.ones(len(weights))])
+    (distances,) = data.scan(partial(_distances, means, both), labels).rows
+    return (distances / (np.median(distances, axis=0) + 1e-300)).max(axis=1)
+
+
+def _largest(values: Floats, count: int) -> Bools:
+    flagged = np.zeros(len(values), bool)
+    flagged[np.argsort(-values, kind="stable")[:count]] = True
+    return flagged
+
+
+def _distances_to_mean(data: Rows) -> Floats:
+    ones = np.ones((data.shape[1], 1))
+    return data.scan(partial(_norms, ones)).rows[0][:, 0]
+
+
+def _norms(weights: Floats, block: Block) -> Partial:
+    return Partial(rows=(_per_weight(block, block.square_dot(weights), weights),))
+
+
+def _distances(means: Floats, weights: Floats, block: Block, labels: Ints) -> Partial:
+    distances, own = block.square_dot(weights), (np.arange(len(labels)), labels)
+    for column, weight in enumerate(weights.T):
+        around = block.observed_dot((means**2 * weight).T) - 2 * block.dot((means * weight).T)
+        distances[:, column] += around[own]
+    return Partial(rows=(_per_weight(block, distances, weights),))
+
+
+def _per_weight(block: Block, sums: Floats, weights: Floats) -> Floats:
+    """A mean over the features that a sample has, so that gaps make it no nearer."""
+    return sums / np.maximum(block.observed_dot(weights), 1e-300)
+
+
+def _neighbor_distances(data: Rows, suspects: Ints) -> Floats:
+    """Among a subsample and the other suspects, where a rare group's members find each other."""
+    fellows = suspects[sample_rows(len(suspects), _REFERENCE_ROWS, 0)]
+    pool = np.union1d(sample_rows(data.shape[0], _REFERENCE_ROWS, 0), fellows)
+    rows = np.union1d(pool, suspects)
+    loaded, found = data.take_rows(rows), []
+    others = loaded.take_rows(np.searchsorted(rows, pool))
+    for some in np.array_split(
+        suspects, min(-(-len(suspects) * max(others.shape) // _VALUES_AT_ONCE), len(suspects))
+    ):
+        block = loaded.take_rows(np.searchsorted(rows, some))
+        values = block.to_dense().T
+        shared = np.ones((len(values), 1)) if block.observed is None else block.observed.T
+        sums = others.square_dot(shared) - 2 * others.dot(values) + others.observed_dot(values**2)
+        counts = others.observed_dot(shared)
+        distances = np.where(
+            (counts > 0) & (pool[:, None] != some), sums / np.maximum(counts, 1), np.inf
+        )
+        found.append(np.sort(distances, axis=0)[min(_NEIGHBOR, len(pool) - 1) - 1])
+    return np.concatenate(found)
