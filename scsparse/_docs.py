@@ -24,7 +24,7 @@ _SHARED = {
             clusters. Weights, means and plots then refer to the adjusted values. A column of
             numbers gets a slope; any other, an offset for each level.
         mask_obs
-            The samples to cluster: a boolean array or `.obs` column. The others get a missing label.
+            The samples to cluster: a boolean array or `.obs` column. Others get a missing label.
         use_raw
             Cluster `.raw`. Results go to the features that `.var` shares with it.
         """,

@@ -192,7 +192,7 @@ def test_significance_does_not_credit_the_batches():
     fit("sparse_kmeans", adata, covariates=["batch", "age"])
     scs.tl.significance(adata, n_permutations=19)
     assert (adata.var["sparse_kmeans_fdr"] < 0.03).tolist() == [True] * 9 + [False] * 21
-    adata.X[:, :9] = adata.X[:, 9:18][::-1] * 0 + np.random.default_rng(0).normal(size=(72, 9))
+    adata.X[:, :9] = np.random.default_rng(0).normal(size=(72, 9))
     fit("sparse_kmeans", adata, covariates=["batch", "age"])
     scs.tl.significance(adata, n_permutations=19)
     assert adata.uns["sparse_kmeans"]["significance"]["p_value"] > 0.05
@@ -388,7 +388,7 @@ def test_warnings_name_what_drives_a_doubtful_fit():
     with pytest.warns(UserWarning, match="Every feature is selected"):
         fit("sparse_kmeans", adata, l1_bound=4.4)
     adata.X[:, 15] *= 30
-    adata.var["chromosome"] = ["1"] * 15 + ["26"] + ["2"] * 4
+    adata.var["chrom"] = ["1"] * 15 + ["26"] + ["2"] * 4
     with pytest.warns(UserWarning) as caught:
         fit("sparse_kmeans", adata)
     said = " ".join(str(one.message) for one in caught)

@@ -59,8 +59,8 @@ def test_every_tool_has_the_planted_markers(tool):
 
 @pytest.mark.parametrize("store", [np.asarray, scipy.sparse.csr_matrix, scipy.sparse.csc_matrix])
 def test_gaps_and_outliers_are_left_out(cells, store, monkeypatch):
-    monkeypatch.setattr("scsparse._matrix.sources._DENSE_VALUES", 1)  # several blocks
-    monkeypatch.setattr("scsparse._matrix.sources._SPARSE_VALUES", 1)
+    monkeypatch.setattr("scsparse._matrix.chunks._DENSE_VALUES", 1)  # several blocks
+    monkeypatch.setattr("scsparse._matrix.chunks._SPARSE_VALUES", 1)
     cells.obs["km_outlier"] = bad = np.arange(39) % 10 == 0
     cells.X[bad], cells.X[1::7, ::2] = 50, np.nan
     values = cells.to_df()[~bad]

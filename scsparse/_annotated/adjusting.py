@@ -38,9 +38,7 @@ def read_new_design(stored: Stored, adata: AnnData) -> NewDesign:
             if of == name
         ]
         if known and name not in adata.obs.columns:
-            notes.append(
-                f"The new samples have no `.obs[{name!r}]`, so they are taken as one new batch."
-            )
+            notes.append(f"The new samples lack `.obs[{name!r}]`, and count as one batch.")
             unseen.append(np.zeros(adata.n_obs, np.intp))
             continue
         values = _levels(adata, name) if known else _numbers(adata, name)
@@ -91,7 +89,7 @@ def without_new_batches(
 def _settled(
     part: Matrix, positions: Ints, offset: Floats, classifier: Classifier, weights: Floats
 ) -> tuple[Floats, float]:
-    """The offset, in the matrix's order of columns, and the weighted sum of squares that is left."""
+    """The offset, in the matrix's order of columns, and the weighted sum of squares left."""
     back, labels = np.argsort(positions), None
     centers = classifier.centers[:, back]
     for _ in range(_MOST_STEPS):
@@ -112,7 +110,7 @@ def _numbers(adata: AnnData, name: str) -> Floats:
         or not np.isfinite(values := entries.to_numpy(np.float64, na_value=np.nan)).all()
     ):
         raise ValueError(
-            f"The model is adjusted for the number {name!r}, so `.obs[{name!r}]` must hold a number "
+            f"The model is adjusted for the number {name!r}, so `.obs[{name!r}]` must hold one "
             "for every new sample. Fill it in."
         )
     return values
@@ -123,6 +121,6 @@ def _levels(adata: AnnData, name: str) -> np.ndarray:
     if (codes < 0).any():
         raise ValueError(
             f"The covariate {name!r} is missing for {(codes < 0).sum()} new sample(s): "
-            f"{listing(adata.obs_names[codes < 0], 5)}. Fill it in, with a new name for a new batch."
+            f"{listing(adata.obs_names[codes < 0], 5)}. Fill it in; a new batch takes a new name."
         )
     return np.array(levels, object)[codes]

@@ -29,7 +29,7 @@ def covariate_names(covariates: str | Sequence[str] | None) -> list[str]:
         np.iterable(names) and all(isinstance(one, str) for one in names)
     ):
         raise TypeError(
-            "`covariates` must name columns of `.obs`. Put the values in a column, and pass its name."
+            "`covariates` must name columns of `.obs`. Put the values there, and pass the name."
         )
     return list(dict.fromkeys([] if names is None else map(str, names)))
 
@@ -42,7 +42,8 @@ def read_design(adata: AnnData, names: Sequence[str], rows: Bools) -> Design:
     """A number gives one term. A category gives one for each level after its first."""
     terms: dict[str, list[Any]] = {name: [] for name in _TERM_FIELDS}
     kept: list[Floats] = []
-    basis, notes, n = np.empty((rows.sum(), 0)), [], int(rows.sum())
+    notes: list[str] = []
+    basis, n = np.empty((rows.sum(), 0)), int(rows.sum())
     for name in names:
         candidates, n_before = _candidates(adata, name, rows, terms, notes), len(kept)
         for level, values in candidates:
@@ -81,8 +82,8 @@ def _candidates(
         distinct = np.unique(numbers)
         if 2 < len(distinct) <= _FEW_CODES and (np.diff(distinct) == 1).all():
             notes.append(
-                f"The covariate {name!r} holds the numbers {distinct[0]:g} to {distinct[-1]:g}, and "
-                f"gets one slope. If they name batches, convert it with `.astype('category')`."
+                f"The covariate {name!r} holds the numbers {distinct[0]:g} to {distinct[-1]:g}, "
+                "and gets one slope. If they name batches, convert it with `.astype('category')`."
             )
         return [("", numbers)]
     codes, levels = obs_classes(adata, name, rows)

@@ -20,6 +20,8 @@ _CONFOUNDED = 0.7  # of a contrast between clusters; classes split 92/8 between 
 
 
 def diagnose(run: Run, result: Result, method: Method) -> Result:
+    if run.input.unlogged:  # that has its own warning, and would be the cause of these
+        return result
     names = run.adata.var_names[run.cohort.matrix.columns]
     notes = [*_weight_notes(result.weight, names, method), *_chromosome_notes(run, result.weight)]
     if result.labels is not None:
@@ -47,9 +49,9 @@ def _weight_notes(weight: Floats, names: np.ndarray, method: Method) -> list[str
     share = weight.max() ** 2 / (weight @ weight)
     if share > min(max(_DOMINANT, _TIMES_ITS_SHARE / n_selected), _ALONE):
         notes.append(
-            f"One feature, {str(names[weight.argmax()])!r}, holds {share:.0%} of the squared weight, "
-            "so the clusters may follow it alone. If it has another unit or marks something "
-            "technical, scale it or leave it out with `mask_var`."
+            f"One feature, {str(names[weight.argmax()])!r}, holds {share:.0%} of the squared "
+            "weight, so the clusters may follow it alone. If it has another unit or marks "
+            "something technical, scale it or leave it out with `mask_var`."
         )
     if n_selected == len(weight):
         notes.append(
@@ -61,10 +63,10 @@ def _weight_notes(weight: Floats, names: np.ndarray, method: Method) -> list[str
 
 
 def _chromosome_notes(run: Run, weight: Floats) -> list[str]:
-    if "chromosome" not in run.adata.var.columns or not weight.any():
+    if "chrom" not in run.adata.var.columns or not weight.any():
         return []
     columns = run.cohort.matrix.columns
-    special = is_sex_or_mitochondrial(column(run.adata, "var", "chromosome"))[columns]
+    special = is_sex_or_mitochondrial(column(run.adata, "var", "chrom"))[columns]
     leading = np.argsort(-weight, kind="stable")[:_N_LEADING]
     squares = weight[leading] ** 2
     if special.all() or not (
@@ -87,7 +89,7 @@ def _covariate_notes(run: Run, labels: Ints) -> list[str]:
     names = listing(dict.fromkeys(run.input.design.terms["column"]))
     remedy = "Compare with a fit without `covariates`, and see `scs.get.associations`."
     if labels.any():
-        members = one_hot(labels, labels.max() + 1)
+        members = one_hot(labels, int(labels.max()) + 1)
         roots = np.sqrt(members.sum(axis=0))
         shared = (
             1

@@ -86,11 +86,11 @@ def raw_notes(adata: AnnData, weight: Any) -> list[str]:
     names = adata.raw.var_names
     if not len(outside := np.flatnonzero((weight > 0) & ~names.isin(adata.var_names))):
         return []
+    strongest = names[outside[np.argsort(-weight[outside])][:3]]
     return [
         f"{len(outside)} of the {np.count_nonzero(weight)} selected features are in `.raw` but not "
-        f"in `.var`, such as {listing(names[outside[np.argsort(-weight[outside])][:3]])}. They shape "
-        "the clusters and `predict`, but tables and plots cannot show them. To see them, cluster "
-        "`adata.raw.to_adata()`."
+        f"in `.var`, such as {listing(strongest)}. They shape the clusters and `predict`, but "
+        "tables and plots cannot show them. To see them, cluster `adata.raw.to_adata()`."
     ]
 
 

@@ -21,11 +21,11 @@ _OWNED = {
     "obsm": "{key}_(codes|proba|scores|partitions|mask|covariates)|X_{key}",
     "varm": "{key}_(means|variances|scaling|fusion|loadings|centers|coefficients|"
     "alternatives|effects|importances)",
-    "obsp": "{key}_distances",
+    "obsp": "{key}_(distances|consensus)",
     "varp": r"{key}_precision(_\d+)?",
     "uns": "{key}(_colors|_markers|_separated_colors)?|dendrogram_{key}",
 }
-_OF_A_PREDICTION = {"obsm": "{key}_proba", "uns": "{key}_colors"}
+_OF_A_PREDICTION = {"obs": "{key}_outlier", "obsm": "{key}_proba", "uns": "{key}_colors"}
 # What h5ad or zarr refuses, reserves, or takes for a path.
 _UNSAVABLE = re.compile(r"[/\\\x00-\x1f]|^(\.|__|_index$|zarr\.json$)|.{200}")
 _VIEW = (

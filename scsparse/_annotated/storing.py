@@ -62,7 +62,7 @@ def result_slots(method: str, run: Run, result: Result, params: Mapping[str, Any
         ):
             slots["uns", f"{key}_colors"] = storable(colors)
     # The first release would misread these, and so must refuse them.
-    is_plain = rows.all() and effects is None and not params["use_raw"] and method != "cosa"
+    is_plain = rows.all() and effects is None and not params["use_raw"]
     slots["uns", key] = storable(
         {
             "method": method,
@@ -166,7 +166,8 @@ def _all_effects(run: Run) -> Floats:
         used = cohort.kept & (labels >= 0)
         others = _all_features(matrix.some_rows(used), None).take_columns(unseen)
         with np.errstate(invalid="ignore"):
-            found = anova(others, labels[used], labels.max() + 1).effects
+            found = anova(others, labels[used], int(labels.max()) + 1).effects
+        assert found is not None
         effects[:, unseen] = np.nan_to_num(found, posinf=0, neginf=0)
     return effects
 

@@ -18,6 +18,9 @@ SEPARATION = 0.7
 FOLLOWED = 3
 """The best starts that are followed to a solution, and ranked again."""
 
+REALIGNED = 3
+"""The solutions beside which the views are adjusted for covariates, and clustered again."""
+
 LOUDEST = 20
 """For a mixture's starts no feature is louder than this one in rank: mixtures ignore units."""
 
@@ -28,6 +31,9 @@ UNSCALED_STARTS = 500
 
 LOOSE_BOUND = 15.0
 """The L1 bound at which clusters are sought: tighter loses weak signal, wider admits noise."""
+
+FAINT = 0.4
+"""It widens where the components explain less than this of even the best among many features."""
 
 OBJECTIVE_KEPT = 0.95
 """The bound is then tightened while the clusters and this share of the objective remain."""
@@ -69,5 +75,5 @@ UNEXPLAINED = 0.9
 
 # Outliers
 
-ISOLATION = 3.5
+ISOLATION = 2.75
 """An outlier's third nearest sample is this many times the usual squared distance to the mean."""

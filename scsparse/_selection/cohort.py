@@ -4,7 +4,7 @@ Both depend on the clusters, so `Cohort.revised` alternates with the method's ow
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -189,7 +189,7 @@ class Cohort:
         return n_clusters <= 2 or count_distinct_rows(training.take_rows(rows)) >= n_clusters
 
 
-def has_enough_values(counts: Floats, possible: float, fewest: int = _FEWEST_VALUES) -> Bools:
+def has_enough_values(counts: Floats, possible: Any, fewest: int = _FEWEST_VALUES) -> Bools:
     return counts >= min(possible, max(fewest, _LEAST_OBSERVED_SHARE * possible))
 
 

@@ -104,7 +104,7 @@ def cloud_gains(block: Block, partitions: Mapping[int, Ints], price: float) -> d
     )
     n_real = np.count_nonzero((scores**2).sum(axis=0) > (np.sqrt(n) + np.sqrt(p)) ** 2)
     points = np.sqrt(n) * whitened(scores)
-    most = points.shape[1] if n >= _ROWS_PER_FEATURE * p else max(n_real, 1)
+    most = points.shape[1] if n >= _ROWS_PER_FEATURE * p else max(int(n_real), 1)
     return {
         k: max(
             _mixture_gain(points[:, :width], labels, block.covariates) - price * width * (k - 1)
@@ -118,6 +118,7 @@ def _mixture_gain(points: Floats, labels: Ints, covariates: Floats | None) -> fl
     """The log-likelihood of a mixture after a few steps of EM, less that of N(0, I)."""
     if covariates is not None:  # the clusters bring their own effects, which widen the cloud
         effects = anova(DenseBlock(points, covariates), labels, labels.max() + 1).effects
+        assert effects is not None
         points = points - (covariates - covariates.mean(axis=0)) @ effects
         root = np.linalg.cholesky(points.T @ points / len(points))
         white = np.linalg.solve(root, points.T).T

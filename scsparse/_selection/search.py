@@ -43,24 +43,29 @@ class Proposal(NamedTuple):
     n_clusters: int
     starts: list[Ints]
     """Best first. Empty if the plan asks for the paper's start."""
-    count: Count | None = None
+    choice: Count | None = None
     """How the number was chosen, if there was a choice."""
+    breadth: float | None = None
+    """Of the starts, if any were made."""
 
 
 def propose(
     block: Block,
     plan: Plan,
     fewest: int,
-    sparsity_for: Callable[[int], Sparsity] | None = None,
+    sparsity_for: Callable[..., Sparsity] | None = None,
     refit: bool | None = None,
 ) -> Proposal:
     """Starts are ranked by sparse k-means: at `sparsity_for` a number of clusters, or loosely."""
     refit = block.shape[0] > choices.REFIT_ROWS if refit is None else refit
     sparsity_for = sparsity_for or partial(loose_sparsity, block.shape[1], refit=refit)
     ranked: dict[int, list[Ints]] = {}
+    breadth = None
 
     def best_partitions(counts: Sequence[int]) -> list[Ints]:
+        nonlocal breadth
         starts = Starts(block, max(counts), plan.seed)
+        breadth = starts.breadth
         rank = partial(_ranked, starts, sparsity_for, refit)
         slowest_first = sorted(counts, reverse=True)
         ranked.update(
@@ -80,17 +85,17 @@ def propose(
         return Proposal(n_clusters, [], count)
     if n_clusters not in ranked:
         best_partitions([n_clusters])
-    return Proposal(n_clusters, ranked[n_clusters], count)
+    return Proposal(n_clusters, ranked[n_clusters], count, breadth)
 
 
 def starts_at(block: Block, n_clusters: int, seed: int) -> list[Ints]:
     """The starts for one number of clusters, best first."""
     refit = block.shape[0] > choices.REFIT_ROWS
-    sparsity = loose_sparsity(block.shape[1], n_clusters, refit)
-    return Starts(block, n_clusters, seed).ranked(n_clusters, sparsity, refit)
+    sparsity_for = partial(loose_sparsity, block.shape[1], refit=refit)
+    return _ranked(Starts(block, n_clusters, seed), sparsity_for, refit, n_clusters)
 
 
 def _ranked(
-    starts: Starts, sparsity_for: Callable[[int], Sparsity], refit: bool, n_clusters: int
+    starts: Starts, sparsity_for: Callable[..., Sparsity], refit: bool, n_clusters: int
 ) -> list[Ints]:
-    return starts.ranked(n_clusters, sparsity_for(n_clusters), refit)
+    return starts.ranked(n_clusters, sparsity_for(n_clusters, breadth=starts.breadth), refit)

@@ -17,8 +17,9 @@ from .ranking import merit, unlike
 _COMPONENTS = 10
 _VIEW_FEATURES, _SCREENED_FEATURES = 200, 2000
 _MARKERS_PER_CLUSTER = 50
-_RESTARTS, _RESTARTS_OF_MANY_ROWS = 6, 2
+_RESTARTS, _RESTARTS_OF_MANY_ROWS = 12, 2
 _ROWS_CLUSTERED = 2000
+_LEADING_SHARE = 0.1
 _SAME_START = 0.95
 _ROUGH = Stopping(30, 5e-3)  # the last few samples to move do not decide a ranking
 
@@ -33,11 +34,10 @@ class Starts:
     def __init__(self, block: Block, most_clusters: int, seed: int) -> None:
         self._seed, width, block = seed, _width(most_clusters), residuals(block)
         everything = principal_scores(block, width)
-        shared = (
-            block.weighted_sums(whitened(everything[:, : max(_COMPONENTS, most_clusters)])) ** 2
-        )
+        shared = _shared_squares(block, everything[:, : max(_COMPONENTS, most_clusters)])
+        self.breadth = _breadth(block, shared[:_COMPONENTS].sum(axis=0))
         # Starts are compared on these features; the winner is then fitted to all.
-        breadth = max(1, most_clusters / _COMPONENTS)
+        breadth = max(self.breadth, most_clusters / _COMPONENTS)
         self._screened = block.take_columns(_top(shared.sum(axis=0), breadth * _SCREENED_FEATURES))
 
         def view(variances: Floats) -> Floats:
@@ -58,32 +58,50 @@ class Starts:
 
     def ranked(self, n_clusters: int, sparsity: Sparsity, refit: bool) -> list[Ints]:
         """Partitions, best first. The leading ones have been improved by sparse k-means."""
-        problem = KMeans(self._screened, n_clusters, refit)
+        problem, covariates = KMeans(self._screened, n_clusters, refit), self._screened.covariates
         reference = whitened(self._reference[:, : _width(n_clusters)])
 
         def in_order(states: list[State]) -> list[State]:
-            merits = [
-                merit(state, sparsity, reference, self._screened.covariates) for state in states
-            ]
+            merits = [merit(state, sparsity, reference, covariates) for state in states]
             return [states[i] for i in most_likely_first(merits)]
 
-        states = in_order([problem.start(labels) for labels in self._partitions(n_clusters)])
-        leading = unlike([state.labels for state in states], choices.FOLLOWED, _SAME_START)
-        followed = in_order([problem.solve(states[i], sparsity, _ROUGH).state for i in leading])
-        return [state.labels for state in (*followed, *states[leading[-1] + 1 :])]
+        def followed(views: list[Floats]) -> tuple[list[State], list[State]]:
+            states = in_order([problem.start(one) for one in self._partitions(views, n_clusters)])
+            leading = unlike([state.labels for state in states], choices.FOLLOWED, _SAME_START)
+            solutions = [problem.solve(states[i], sparsity, _ROUGH) for i in leading]
+            return in_order([one.state for one in solutions]), states[leading[-1] + 1 :]
 
-    def _partitions(self, n_clusters: int) -> list[Ints]:
+        named = (view for name, view in self._views.items() if name in choices.VIEWS)
+        views = list({id(view): view[:, : _width(n_clusters)] for view in named}.values())
+        best, others = followed(views)
+        if covariates is not None:
+            # Centring each batch moved its clusters too, if it holds them unevenly. Undo that.
+            for state in best[: choices.REALIGNED]:
+                best = in_order(best + followed([_aligned(v, covariates, state) for v in views])[0])
+        return [state.labels for state in (*best, *others) if state.labels is not None]
+
+    def _partitions(self, views: list[Floats], n_clusters: int) -> list[Ints]:
         found = []
-        views = {id(view): view for name, view in self._views.items() if name in choices.VIEWS}
-        for index, view in enumerate(views.values()):
-            view = view[:, : _width(n_clusters)]
+        for index, view in enumerate(views):
             shapes = {"components": view[:, : n_clusters - 1], "directions": _directions(view)}
             if 2 < n_clusters <= 4:
                 shapes["line"] = view[:, :1]
             rng = stream(self._seed, "starts", n_clusters, index)
-            for name in (name for name in shapes if name in choices.SHAPES):
-                found.append(_clustered(shapes[name], n_clusters, rng))
+            found += [
+                _clustered(shapes[name], n_clusters, rng)
+                for name in shapes
+                if name in choices.SHAPES
+            ]
         return distinct(found)
+
+
+def _aligned(view: Floats, covariates: Floats, state: State) -> Floats:
+    """The view less the covariates' effects as they are beside these clusters."""
+    assert state.labels is not None
+    points = DenseBlock(view, covariates - covariates.mean(axis=0))
+    effects = anova(points, state.labels, state.labels.max() + 1).effects
+    assert effects is not None
+    return points.adjusted(effects).values
 
 
 def _clustered(points: Floats, n_clusters: int, rng: np.random.Generator) -> Ints:
@@ -98,9 +116,40 @@ def _clustered(points: Floats, n_clusters: int, rng: np.random.Generator) -> Int
     return labels
 
 
-def loose_sparsity(n_features: int, n_clusters: int, refit: bool) -> Sparsity:
+def breadth_of(block: Block) -> float:
+    """`Starts.breadth`, where no starts are needed."""
+    if block.shape[1] <= _SCREENED_FEATURES:
+        return 1.0
+    block = residuals(block)
+    return _breadth(block, _shared_squares(block, principal_scores(block, _COMPONENTS)).sum(axis=0))
+
+
+def _shared_squares(block: Block, scores: Floats) -> Floats:
+    """Components × features: the sum of squares that each component explains."""
+    return block.weighted_sums(whitened(scores)) ** 2
+
+
+def _breadth(block: Block, shared: Floats) -> float:
+    """How many times the usual number of features the clusters need.
+
+    More than 1 where thousands of features carry signal, all of them faintly, as the SNPs of
+    related populations do. A few hundred of those say little, and one loud feature can lead them.
+    """
+    n, p = block.shape
+    explained = np.minimum(shared / (n * block.column_variances + 1e-300), 0.99)
+    is_real = -0.5 * (n - _COMPONENTS) * np.log1p(-explained) > _COMPONENTS / 2 + np.log(p)
+    if is_real.sum() <= _SCREENED_FEATURES:
+        return 1.0
+    leading = np.argsort(-shared)[:_VIEW_FEATURES]
+    is_spread = shared[leading].sum() < _LEADING_SHARE * shared.sum()
+    is_faint = np.median(explained[leading]) < choices.FAINT
+    return 2 * is_real.sum() / _SCREENED_FEATURES if is_spread and is_faint else 1.0
+
+
+def loose_sparsity(n_features: int, n_clusters: int, refit: bool, breadth: float = 1.0) -> Sparsity:
     """Room for a few hundred features: a bound s keeps about 2s² of them on real data."""
     bound = max(choices.LOOSE_BOUND, float(np.sqrt(_MARKERS_PER_CLUSTER * n_clusters)))
+    bound *= breadth**0.5
     if refit:  # markers of cells are few and strong, and a bound then lets every feature through
         return FeatureCount(min(round(2 * bound**2), n_features))
     return L1Bound(min(bound, float(np.sqrt(n_features))))

@@ -80,7 +80,7 @@ def significance(
         members = np.flatnonzero(stored.members)
         shape = (len(members), matrix.shape[1])
         rows = members[search_rows(shape, len(stored.clusters), seed, known=labels[members])]
-        # With covariates, what they leave is permuted, and they are fitted anew (Freedman and Lane).
+        # With covariates, the residuals are permuted and then adjusted anew (Freedman and Lane).
         centred = residuals(matrix.take_rows(rows))
         raw = (
             matrix.raw().take_rows(rows)

@@ -105,7 +105,7 @@ class MixtureMethod(Method):
             class_names=self.class_names,
             means=components.means,
             variances=components.marginal_variances,
-            count=outcome.proposal.count if outcome.proposal else None,
+            count=outcome.proposal.choice if outcome.proposal else None,
             counted=outcome.searched,
             notes=search_notes(outcome, pruned, n_classes)
             + class_notes(components, self.class_names),

@@ -63,7 +63,8 @@ def search(family: Family[Any], samples: Samples, plan: Plan, validation: Valida
     criterion = family.auto_criterion if plan.criterion == "auto" else plan.criterion
     if plan.criterion == "auto" and criterion == "cv" and len(samples) < 2 * validation.n_folds:
         criterion = "bic"  # too few samples to leave some out
-    rows, searched = np.arange(len(samples)), samples
+    rows: Ints = np.arange(len(samples))
+    searched = samples
     if not (family.streams_known and samples.all_known and criterion != "cv"):
         strata = samples.known if plan.start_labels is None else plan.start_labels
         rows = search_rows(

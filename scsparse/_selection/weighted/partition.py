@@ -49,7 +49,7 @@ def fit_kmeans(data: Rows, plan: Plan, settings: Settings) -> PartitionFit:
         start = found.solution.state._replace(labels=None)
         problem = method(data, proposal.n_clusters)
         found = replace(found, solution=problem.solve(start, found.sparsity, settings.stopping))
-    return PartitionFit(found, np.arange(data.shape[0]), proposal.count, rows, alternatives)
+    return PartitionFit(found, np.arange(data.shape[0]), proposal.choice, rows, alternatives)
 
 
 def fit_kmedoids(
@@ -66,7 +66,7 @@ def fit_kmedoids(
         start = State(state.scores, medoids=some[state.medoids])
         problem = method(block, proposal.n_clusters)
         found = replace(found, solution=problem.solve(start, found.sparsity, settings.stopping))
-    return PartitionFit(found, rows, proposal.count, rows[some])
+    return PartitionFit(found, rows, proposal.choice, rows[some])
 
 
 def _search(
@@ -74,6 +74,7 @@ def _search(
 ) -> tuple[Proposal, Found]:
     loose = partial(settings.loose, block.shape[1])
     proposal = propose(block, plan, 2, loose, settings.refit)
+    settings = settings.for_block(block, proposal.breadth)
     problem_on = partial(method, n_clusters=proposal.n_clusters)
     if proposal.starts:
         start = problem_on(block).start(proposal.starts[0])
@@ -86,10 +87,12 @@ def _runners_up(
     problem: KMeans, proposal: Proposal, found: Found, settings: Settings
 ) -> list[tuple[Solution, float]]:
     """The best few solutions that resemble neither the winner nor each other."""
-    loose = settings.loose(problem.data.shape[1], problem.n_clusters)
+    loose = settings.loose(problem.data.shape[1], problem.n_clusters, proposal.breadth)
     scores, solutions = found.solution.state.scores, [found.solution]
     starts = [found.solution.labels, *proposal.starts[1:]]
     for position in unlike(starts, 1 + _N_ALTERNATIVES, _ALIKE)[1:]:
         solutions.append(problem.solve(problem.start(starts[position]), loose, settings.stopping))
     kept = unlike([one.labels for one in solutions], len(solutions), _ALIKE)[1:]
-    return [(solutions[i], solutions[i].objective / (loose.weights(scores) @ scores)) for i in kept]
+    return [
+        (solutions[i], solutions[i].objective / float(loose.weights(scores) @ scores)) for i in kept
+    ]

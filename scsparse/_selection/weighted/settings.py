@@ -1,12 +1,14 @@
 """The checked arguments of a feature-weight method, and the sparsities that they ask for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
+from ..._matrix import Block
 from ..._models.weighted.alternation import Solution, Stopping
 from ..._models.weighted.weights import FeatureCount, L1Bound, Sparsity
-from ..starts import loose_sparsity
+from ..starts import breadth_of, loose_sparsity
 
 _GRID_RATIOS = 2.0 ** np.array([-6, -5, -4, -3, -2.5, -2, -1.5, -1, -0.5, 1])
 _PUBLISHED_GRID = 10
@@ -20,20 +22,27 @@ class Settings:
     n_permutations: int
     stopping: Stopping
     refit: bool = False
+    breadth: float = 1.0
 
     def candidates(self, n_features: int, n_clusters: int) -> list[Sparsity]:
         if self.given:
             return list(self.given)
         if self.criterion == "auto":
-            return [loose_sparsity(n_features, n_clusters, self.refit)]
+            return [loose_sparsity(n_features, n_clusters, self.refit, self.breadth)]
         widest = np.sqrt(n_features)
         grid = np.geomspace(1.2, 0.9 * widest, _PUBLISHED_GRID)
         return [L1Bound(float(bound)) for bound in np.unique(np.clip(grid, 1, widest))]
 
-    def loose(self, n_features: int, n_clusters: int) -> Sparsity:
+    def for_block(self, block: Block, breadth: float | None = None) -> Self:
+        """With the breadth that the data ask for, if the sparsity is ours to choose."""
+        is_ours = self.criterion == "auto" and len(self.given) != 1
+        return replace(self, breadth=breadth or breadth_of(block)) if is_ours else self
+
+    def loose(self, n_features: int, n_clusters: int, breadth: float | None = None) -> Sparsity:
         """The candidate that is nearest to keeping a few hundred features."""
-        wanted = _as_bound(loose_sparsity(np.iinfo(np.int32).max, n_clusters, False))
-        candidates = self.candidates(n_features, n_clusters)
+        breadth = breadth or self.breadth
+        wanted = _as_bound(loose_sparsity(np.iinfo(np.int32).max, n_clusters, False, breadth))
+        candidates = replace(self, breadth=breadth).candidates(n_features, n_clusters)
         return min(candidates, key=lambda one: abs(np.log(_as_bound(one) / wanted)))
 
 

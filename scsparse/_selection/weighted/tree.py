@@ -52,7 +52,7 @@ def fit_tree(
     problem_on = partial(_problem, metric, complement_of)
     problem = problem_on(searched)
     start = problem.published_start(stream(plan.seed, "published", 0))
-    found = search_sparsity(searched, problem_on, start, 1, settings, plan)
+    found = search_sparsity(searched, problem_on, start, 1, settings.for_block(searched), plan)
     if searched.shape[0] < n_rows:
         pairs: PairProduct = ThroughSamples(block, metric)
         if metric == "sqeuclidean" and n_columns <= min(n_rows, _MOST_FEATURES_SQUARED):
