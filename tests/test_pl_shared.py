@@ -18,7 +18,9 @@ plt.switch_backend("agg")
 GENES = [r"$\nope$", "_under", "a/b <é>", "x" * 300 + "end", "twin", "twin"]
 CLASSES = ["_first", r"$\bad{$", "BCR/ABL"]
 CALLS = {
+    "clustree": ("search",),
     "confusion": ("$group$", "mix"),
+    "consensus": ("mix",),
     "dendrogram": ("tree",),
     "ellipses": (GENES[:2], "net"),
     "f_test": ("mix",),
@@ -30,6 +32,7 @@ CALLS = {
     "network": ("net",),
     "pairs": ("mix",),
     "selection": ("mix",),
+    "separation": ("mix",),
     "stability": ("mix",),
     "survival": (r"$\time$", "died", "mix"),
     "weights": ("mix",),
@@ -81,6 +84,9 @@ def fit_all(adata, n_clusters, **options):
     )
     scs.tl.sparse_hclust(adata, n_clusters, n_features=6, key_added="tree")
     scs.tl.stability(adata, "mix", n_subsamples=2)
+    scs.tl.separation(adata, "mix")
+    scs.tl.sparse_kmeans(adata, [2, 3, 4], key_added="search")
+    adata.obs["search"] = adata.obs["search"].cat.rename_categories(lambda name: rf"$\{name}")
     return adata
 
 
@@ -140,7 +146,7 @@ def test_underscores_duplicates_and_long_names_are_listed(reopened):
 @pytest.mark.parametrize("name", CALLS)
 def test_one_cluster_on_the_users_axes(one_cluster, name):
     figure, (ax, other) = plt.subplots(1, 2, figsize=(12, 5))
-    if name in ("fusion", "f_test", "pairs"):
+    if name in ("fusion", "f_test", "pairs", "separation"):
         with pytest.raises(ValueError, match=r"one cluster|at least two groups"):
             draw(name, one_cluster, ax=ax)
     else:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .associations import associations
 from .naming import feature_labels
+from .separation import separation_in_words
 from .stored import TUNABLES, Stored, plain
 
 _MODEL_CHOICES = (
@@ -103,6 +104,8 @@ def summarise(stored: Stored, gene_symbols: str | None = None) -> Summary:
         lines.append(
             ("stability", "Jaccard " + ", ".join(f"{name}: {value:.2f}" for name, value in jaccard))
         )
+    if "separation" in info:
+        lines.append(("separation", separation_in_words(stored)))
     lines += [("warning", str(note)) for note in info["warnings"]]
     if not stored.has_same_samples:
         lines.append(("warning", "The samples have been subset or renamed since the fit."))

@@ -1,11 +1,60 @@
 """What refits on permuted or subsampled data say about a clustering."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from .._matrix import Block, Floats, Ints
 from .._models.anova import between_ss, residuals
 from .._models.partitions import contingency
+from .._runtime.seeds import child_seed, stream
+from .subsample import sample_rows
+
+_MOST_FOLLOWED = 1000
+_RARELY_HELD, _FOLLOWED_SHARE = 0.4, 0.1
+
+
+@dataclass(frozen=True)
+class Subsamples:
+    """Rows for each refit, and a bounded set of rows that is followed through all of them."""
+
+    labels: Ints
+    size: int
+    fraction: float
+    seed: int
+
+    @property
+    def _rarely_meet(self) -> bool:
+        """Whether `size` was cut so far below `fraction` that few subsamples hold a given pair."""
+        return self.size + 1 < min(_RARELY_HELD, self.fraction) * len(self.labels)
+
+    @property
+    def followed(self) -> Ints:
+        most = round(_FOLLOWED_SHARE * self.size) if self._rarely_meet else _MOST_FOLLOWED
+        seed = child_seed(self.seed, "followed rows")
+        return sample_rows(len(self.labels), min(most, _MOST_FOLLOWED), seed, self.labels, 5)
+
+    def rows(self, seed: int) -> Ints:
+        rows = sample_rows(len(self.labels), self.size, seed, self.labels, per_class=1)
+        if not self._rarely_meet:
+            return rows
+        followed = self.followed
+        added = stream(seed, "followed rows").random(len(followed)) < self.fraction
+        return np.union1d(rows, followed[added])
+
+
+def consensus_matrix(refitted: Ints) -> Floats:
+    """Of the refits that hold two rows, the share that put them together; NaN if there is none.
+
+    `refitted` is rows × refits, with −1 where the subsample did not hold the row.
+    """
+    held = (refitted >= 0).astype(np.float64)
+    together, both = np.zeros((len(refitted),) * 2), held @ held.T
+    for cluster in range(refitted.max() + 1):
+        inside = (refitted == cluster).astype(np.float64)
+        together += inside @ inside.T
+    return np.divide(together, both, out=np.full(both.shape, np.nan), where=both > 0)
 
 
 def explained_shares(block: Block, labels: Ints) -> Floats:

@@ -7,6 +7,7 @@ from ._features import features, fusion, means
 from ._markers import markers
 from ._network import network
 from ._selection import selection
+from ._separation import separation
 from ._summary import summary
 
 __all__ = [
@@ -19,5 +20,6 @@ __all__ = [
     "means",
     "network",
     "selection",
+    "separation",
     "summary",
 ]

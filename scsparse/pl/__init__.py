@@ -1,6 +1,8 @@
 """Plots of stored results. Nothing here fits a model."""
 
+from ._clustree import clustree
 from ._confusion import confusion
+from ._consensus import consensus
 from ._dendrogram import dendrogram
 from ._ellipses import ellipses
 from ._f_test import f_test
@@ -12,12 +14,15 @@ from ._means import means
 from ._network import network
 from ._pairs import pairs
 from ._selection import selection
+from ._separation import separation
 from ._stability import stability
 from ._survival import survival
 from ._weights import weights
 
 __all__ = [
+    "clustree",
     "confusion",
+    "consensus",
     "dendrogram",
     "ellipses",
     "f_test",
@@ -29,6 +34,7 @@ __all__ = [
     "network",
     "pairs",
     "selection",
+    "separation",
     "stability",
     "survival",
     "weights",

@@ -37,7 +37,8 @@ def dendrogram(
     """Plot the tree of :func:`scsparse.tl.sparse_hclust`, with its leaves coloured.
 
     Branches take the colours of the first column in `color`, or else of the clusters. Up to 90
-    samples are named. Centroid linkages can merge lower than before, and are drawn so.
+    samples are named. Centroid linkages can merge lower than before, and are drawn so. Outliers
+    and samples outside `mask_obs` are not in the tree, and are counted below it.
 
     Parameters
     ----------
@@ -69,7 +70,7 @@ def dendrogram(
     heights = {"tree": max(2.8, key_height), "bars": BAR_INCHES * len(bars)}
     width = max(0.095 * len(names), 5.5) + max(text_inches(columns), 0.7) + key_width
     room = _KEY_INCHES if ax is None else None
-    with open_canvas(ax, width, sum(heights.values()) + text_inches(names) + 0.5) as canvas:
+    with open_canvas(ax, width, sum(heights.values()) + text_inches(names) + 0.6) as canvas:
         panels = stack(canvas, heights, "tree")
         leading = bars[min(stored.has_clusters, len(columns) - 1)].colors if columns else None
         draw_tree(canvas.ax, tree, order, leading)
@@ -77,6 +78,6 @@ def dendrogram(
         bottom = panels.get("bars", canvas.ax)
         if bars:
             draw_bars(canvas, bottom, bars)
-        name_samples(canvas, bottom, names, len(rows), adata.n_obs)
+        name_samples(canvas, bottom, names, rows, stored)
         draw_keys(panels["legend"], keys, room)
     return finish(panels, show)

@@ -84,7 +84,8 @@ def heatmap(
         Whether to name the samples. By default, up to 60 are named.
     max_samples
         Of more samples, a random subset of this size is shown, topped up so that no cluster is
-        missed. A tree is always shown with all its leaves.
+        missed. A tree is always shown with all its leaves; outliers are not among them, and are
+        counted below the plot.
     {random_state}
     {drawing}
 
@@ -140,7 +141,7 @@ def heatmap(
         if len(top):
             draw_cells(ax, scores, cmap=scale.cmap, norm=scale.norm)
             canvas.name_ticks(ax.yaxis, range(len(names)), names)
-            name_samples(canvas, ax, samples, len(rows), adata.n_obs)
+            name_samples(canvas, ax, samples, rows, stored)
             if stored.has_clusters:
                 _draw_borders(ax, stored.labels[rows], owners)
         else:

@@ -19,7 +19,7 @@ from .._annotated.stored import Stored
 from .._matrix import Floats, Ints
 from ._canvas import COLORBAR_INCHES, Canvas, add_colorbar, draw_cells
 from ._colors import MISSING
-from ._reading import read_groups
+from ._reading import Groups, read_groups
 from ._text import MEDIUM, add_legend, short, text_inches
 
 BAR_INCHES = 0.17
@@ -68,7 +68,7 @@ def read_bars(stored: Stored, columns: Sequence[str], rows: Ints) -> list[Bar]:
     bars: list[Bar] = []
     for name in columns:
         values = column(stored.adata, "obs", name)
-        if pd.api.types.is_numeric_dtype(values) and not {*values.dropna().unique()} <= {0, 1}:
+        if is_numeric(values):
             shades = _SCALES[sum(bool(bar.key.scale) for bar in bars) % len(_SCALES)]
             bars.append(_numeric_bar(values, rows, shades))
         else:
@@ -79,6 +79,11 @@ def read_bars(stored: Stored, columns: Sequence[str], rows: Ints) -> list[Bar]:
         colors = to_rgba_array(["#f4f4f4", "k"])[outlying.astype(int)]
         bars.append(Bar(colors, Key("outlier", ["Did not shape the fit"], [Patch(color="k")])))
     return bars
+
+
+def is_numeric(values: pd.Series) -> bool:
+    """Zeros and ones count as categories."""
+    return pd.api.types.is_numeric_dtype(values) and not {*values.dropna().unique()} <= {0, 1}
 
 
 def _numeric_bar(values: pd.Series, rows: Ints, shades: str) -> Bar:
@@ -92,14 +97,20 @@ def _numeric_bar(values: pd.Series, rows: Ints, shades: str) -> Bar:
 
 def _categorical_bar(stored: Stored, name: str, rows: Ints, taken: Sequence[str]) -> Bar:
     groups = read_groups(stored.adata, name, taken=taken)
-    codes, colors = groups.codes[rows], [*groups.colors, MISSING]
+    codes = groups.codes[rows]
+    return Bar(to_rgba_array([*groups.colors, MISSING])[codes], category_key(name, groups, codes))
+
+
+def category_key(name: str, groups: Groups, codes: Ints) -> Key:
+    """Of the categories among `codes`."""
+    colors = [*groups.colors, MISSING]
     listed = [*np.unique(codes[codes >= 0]), *[-1] * bool((codes < 0).any())]
     names = [short([*groups.names, "missing"][code]) for code in listed[:_MOST_LISTED]]
     handles = [Patch(color=colors[code]) for code in listed[:_MOST_LISTED]]
     if len(listed) > _MOST_LISTED:
         names += [f"and {len(listed) - _MOST_LISTED:,} more"]
         handles += [Patch(color="none")]
-    return Bar(to_rgba_array(colors)[codes], Key(name, names, handles))
+    return Key(name, names, handles)
 
 
 def keys_inches(keys: Sequence[Key], room: float) -> tuple[float, float]:
@@ -137,13 +148,23 @@ def stack(canvas: Canvas, heights: dict[str, float], main: str) -> dict[str, Axe
     return panels
 
 
-def name_samples(canvas: Canvas, ax: Axes, names: Sequence[str], n_shown: int, n_all: int) -> None:
-    """Their names under the axes, or without names their number."""
+def name_samples(
+    canvas: Canvas, ax: Axes, names: Sequence[str], rows: Ints, stored: Stored
+) -> None:
+    """Their names under the axes, and their number unless all samples are there and named."""
     canvas.name_ticks(ax.xaxis, np.arange(len(names)), names)
     ax.tick_params(axis="x", length=0)
-    if not names:
-        of_all = f" of {n_all:,}" if n_shown < n_all else ""
-        ax.set_xlabel(f"{n_shown:,}{of_all} samples", fontsize=MEDIUM)
+    n_all, outliers = stored.adata.n_obs, stored.outliers & stored.rows
+    if names and len(rows) == n_all:
+        return
+    absent = []
+    if (n := outliers.sum()) and not outliers[rows].any():
+        absent.append(f"{n:,} outlier{'s' * int(n > 1)}")
+    if n := (~stored.rows).sum():
+        absent.append(f"{n:,} not clustered")
+    of_all = f" of {n_all:,}" if len(rows) < n_all else ""
+    left_out = f" (left out: {', '.join(absent)})" if absent else ""
+    ax.set_xlabel(f"{len(rows):,}{of_all} samples{left_out}", fontsize=MEDIUM)
 
 
 def draw_bars(canvas: Canvas, ax: Axes, bars: Sequence[Bar]) -> None:

@@ -7,6 +7,7 @@ from ._graphical_gmm import graphical_gmm
 from ._markers import markers
 from ._penalized_gmm import penalized_gmm
 from ._predict import predict
+from ._separation import separation
 from ._significance import significance
 from ._sparse_hclust import sparse_hclust
 from ._sparse_kmeans import sparse_kmeans
@@ -21,6 +22,7 @@ __all__ = [
     "markers",
     "penalized_gmm",
     "predict",
+    "separation",
     "significance",
     "sparse_hclust",
     "sparse_kmeans",

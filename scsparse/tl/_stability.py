@@ -16,8 +16,8 @@ from .._runtime.arguments import check_integer, check_real
 from .._runtime.seeds import RandomState, as_seed, child_seed
 from .._runtime.threads import single_threaded_blas
 from .._runtime.workers import Workers
-from .._selection.resampling import best_jaccard, stays_with_cluster
-from .._selection.subsample import sample_rows, search_size
+from .._selection.resampling import Subsamples, best_jaccard, stays_with_cluster
+from .._selection.subsample import search_size
 
 
 @documented()
@@ -34,7 +34,7 @@ def stability(
 ) -> AnnData | None:
     """Refit a stored result to subsamples, and count what stays the same.
 
-    See :doc:`/trust`.
+    The pieces of a gradient are stable too: :func:`separation` tests for gaps. See :doc:`/trust`.
 
     Parameters
     ----------
@@ -59,6 +59,9 @@ def stability(
     - `.obs[key + "_stability"]`: the share of refits in which the sample stays in its cluster.
     - `.uns[key]["stability"]["jaccard"]`: for each cluster, the mean Jaccard index of the most
       similar refitted cluster. Above 0.75 is stable; below 0.5 the cluster dissolves.
+    - `.uns[key]["stability"]["refitted"]`: for :func:`scsparse.pl.consensus`, the cluster in each
+      refit of up to about 1000 samples, whose positions are in `"rows"`; −1 where the subsample
+      did not hold the sample.
 
     Examples
     --------
@@ -82,10 +85,12 @@ def stability(
         members, clustered = np.flatnonzero(stored.members), stored.rows
         size = int(np.clip(fraction * len(members), 2, search_size(matrix.shape[1], n_clusters)))
         everyone = matrix.some_rows(clustered)
+        subsamples = Subsamples(labels[members], size, fraction, seed)
+        followed = members[subsamples.followed]
 
-        def resample(index: int) -> tuple[Bools, Ints, Floats]:
+        def resample(index: int) -> tuple[Bools, Ints, Floats, Ints]:
             its_seed = child_seed(seed, "stability", index)
-            rows = members[sample_rows(len(members), size, its_seed, labels[members], per_class=1)]
+            rows = members[subsamples.rows(its_seed)]
             fit = rerun(matrix.take_rows(rows).to_array(), rows, matrix.columns, its_seed)
             refitted = np.full(len(labels), -1)
             refitted[clustered] = _classify(fit, everyone, rerun.obs[clustered])
@@ -96,9 +101,10 @@ def stability(
                 fit.selected,
                 stays_with_cluster(labels[clustered], refitted[clustered], n_clusters),
                 jaccard,
+                np.where(np.isin(followed, rows), refitted[followed], -1),
             )
 
-        selected, stayed, jaccards = zip(
+        selected, stayed, jaccards, held = zip(
             *workers.map(resample, range(n_subsamples), "subsamples"), strict=True
         )
 
@@ -106,6 +112,8 @@ def stability(
     frequency[matrix.columns] = np.mean(selected, axis=0)
     summary = {
         "jaccard": np.mean(jaccards, axis=0),
+        "rows": followed,
+        "refitted": np.column_stack(held).astype(np.int16),
         "n_subsamples": n_subsamples,
         "fraction": float(fraction),
         "random_state": seed,

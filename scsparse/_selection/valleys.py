@@ -1,0 +1,234 @@
+"""Whether samples thin out between two clusters, along a direction learned without them."""
+
+from functools import partial
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.special import fdtrc
+
+from .._matrix import Block, Bools, Floats, Ints, Matrix, Partial
+from .._runtime.seeds import stream
+from .subsample import sample_rows
+
+FEWEST = 6
+"""Smaller clusters are not tested."""
+N_FOLDS = 10
+VALLEY_DEPTH = 0.6
+"""The null hypothesis: between two clusters the density is at least this share of that in the
+sparser one. It is below 1 because a curved gradient, or two of many pieces of one cloud, project
+with a shallow valley."""
+_VALLEY_EDGES = np.array([0, 0.05, 0.15])
+_FLANK_START, _FLANK_END, _FLANK_SAMPLES, _FLANK_MOST = 0.15, 0.5, 12, 0.85
+_MOST_FEATURES, _MOST_KEPT, _GRAIN_ROWS = 1000, 200, 2000
+
+
+class Valleys(NamedTuple):
+    """Clusters × clusters, with NaN for the pairs that were not tested."""
+
+    p_values: Floats
+    depths: Floats
+    """The density in the valley, as a share of that in the sparser cluster."""
+    positions: Floats
+    """[a, b] holds evenly ranked samples of a, on a line from the first of the two clusters (0) to
+    the second (1), and then NaN."""
+    hosts: Ints
+    """Each cluster itself or, if it is too small to test, the nearest that is not."""
+
+
+class _Line(NamedTuple):
+    """For one pair and one held-out fold: position = Σ weight · (z − middle)."""
+
+    columns: Ints
+    weights: Floats
+    middle: Floats
+
+
+def find_valleys(
+    matrix: Matrix, labels: Ints, members: Bools, n_clusters: int, seed: int
+) -> Valleys:
+    """Test every pair of clusters, in a few passes over the matrix.
+
+    Only `members` shape the directions, but every row is placed on them. Leaving out outliers or
+    small clusters, or thinning clusters at different rates, would dig valleys into a continuum.
+    """
+    rng, folds = stream(seed, "separation"), np.zeros(len(labels), np.intp)
+    shuffled = rng.permutation(len(labels))
+    folds[shuffled[np.lexsort((members[shuffled], labels[shuffled]))]] = (
+        np.arange(len(labels)) % N_FOLDS
+    )
+    groups = np.where(members, labels * N_FOLDS + folds, -1)
+    totals = matrix.scan(partial(_totals, n_clusters * N_FOLDS), groups).totals
+    sums, squares, counts = (total.reshape(n_clusters, N_FOLDS, -1) for total in totals)
+    sizes = np.bincount(labels[members], minlength=n_clusters)
+    tested = np.flatnonzero(sizes >= FEWEST)
+    hosts = _hosts(sums.sum(axis=1) / np.maximum(counts.sum(axis=1), 1), sizes)
+    p_values, depths = np.full((2, n_clusters, n_clusters), np.nan)
+    labels = hosts[labels]
+    n_kept = min(_MOST_KEPT, np.bincount(labels).max())
+    positions = np.full((n_clusters, n_clusters, n_kept), np.nan, np.float32)
+    if len(tested) < 2:
+        return Valleys(p_values, depths, positions, hosts)
+
+    for total in (sums, squares, counts):
+        total[:] = total.sum(axis=1, keepdims=True) - total  # of the other folds
+    counts = np.maximum(counts, 1)
+    means = sums / counts
+    variances = np.maximum(squares - sums * means, 0) / np.maximum(counts - 1, 1)
+    lines = {
+        pair: _lines(means[list(pair)], variances[list(pair)], counts[list(pair)])
+        for pair in combinations(tested.tolist(), 2)
+    }
+    placed = _place(matrix, lines, labels * N_FOLDS + folds, n_clusters)
+    grains = _grains(matrix, lines, seed)
+    rows = [np.flatnonzero(labels == k) for k in range(n_clusters)]
+    for a, b in lines:
+        first, second = (
+            np.sort(placed[rows[k], other] + grains[a, b] * rng.standard_normal(len(rows[k])))
+            for k, other in ((a, b), (b, a))
+        )
+        p_values[[a, b], [b, a]], depths[[a, b], [b, a]] = valley_test(first, second)
+        origin, length = first.mean(), second.mean() - first.mean()
+        for k, other, values in ((a, b, first), (b, a, second)):
+            n = min(len(values), n_kept)
+            kept = values[((np.arange(n) + 0.5) * len(values) / n).astype(np.intp)]
+            positions[k, other, :n] = (kept - origin) / (length or 1)
+    return Valleys(p_values, depths, positions, hosts)
+
+
+def valley_test(first: Floats, second: Floats) -> tuple[float, float]:
+    """The p-value and depth of a valley between two clusters on a line, `first` being the lower.
+
+    The labels say only where to look: at the rank where one cluster should end. Under a flat
+    density the spacings of sorted values are exponential, so the ratio of the mean spacings in two
+    stretches follows an F distribution. The valley must be sparser than the stretches on both sides.
+    """
+    values, border = np.sort(np.r_[first, second]), len(first)
+    sides = values[:border][::-1], values[border:]  # each from the border outwards
+    left, right = (np.unique(np.ceil(_VALLEY_EDGES * (len(s) - 1)).astype(int)) for s in sides)
+    n_spacings = 1 + left[:, None] + right
+    spacing = (sides[1][right] - sides[0][left, None]) / n_spacings
+    if not spacing.any():
+        return 1.0, 1.0
+    p_values, ratios = np.zeros(spacing.shape), np.full(spacing.shape, np.inf)
+    for side in sides:
+        last = len(side) - 1
+        start = int(np.ceil(_FLANK_START * last))
+        end = round(min(max(_FLANK_END * last, start + _FLANK_SAMPLES), _FLANK_MOST * last))
+        flank = max(abs(side[end] - side[start]) / (end - start), 1e-12 * spacing.max())
+        ratios = np.minimum(ratios, spacing / flank)
+        tail = fdtrc(2 * n_spacings, 2 * (end - start), VALLEY_DEPTH * spacing / flank)
+        p_values = np.maximum(p_values, tail)
+    best = np.unravel_index(p_values.argmin(), p_values.shape)
+    return float(p_values[best]), float(1 / max(ratios[best], 1e-12))
+
+
+def joined_groups(p_values: Floats, hosts: Ints, alpha: float) -> Ints:
+    """A number for each cluster, shared by those that a chain of pairs without a gap connects."""
+    linked = p_values > alpha
+    linked[np.arange(len(hosts)), hosts] = True
+    return connected_components(linked, directed=False)[1].astype(np.intp)
+
+
+def _totals(n_groups: int, block: Block, groups: Ints) -> Partial:
+    totals = (block.group_sums, block.group_squares, block.group_counts)
+    return Partial(tuple(total(groups, n_groups) for total in totals))
+
+
+def _hosts(means: Floats, sizes: Ints) -> Ints:
+    hosts, large = np.arange(len(sizes)), np.flatnonzero(sizes >= min(FEWEST, sizes.max()))
+    if sizes.max() < FEWEST:
+        return np.full(len(sizes), sizes.argmax())
+    for k in np.flatnonzero(sizes < FEWEST):
+        hosts[k] = large[((means[large] - means[k]) ** 2).sum(axis=1).argmin()]
+    return hosts
+
+
+def _lines(means: Floats, variances: Floats, counts: Floats) -> list[_Line]:
+    """Soft-thresholded t statistics, from moments of shape 2 × folds × features."""
+    lines = []
+    for fold in range(N_FOLDS):
+        (first, second), variance = means[:, fold], variances[:, fold].mean(axis=0)
+        typical = np.median(variance[variance > 1e-12]) if (variance > 1e-12).any() else 1.0
+        spread = np.sqrt((variance + typical) / 2)
+        t = (second - first) / (spread * np.sqrt((1 / counts[:, fold]).sum(axis=0)))
+        size = np.abs(t)
+        threshold = min(np.sqrt(2 * np.log(len(t))), size.max() / 2)
+        if np.count_nonzero(size > threshold) > _MOST_FEATURES:
+            threshold = max(threshold, np.partition(size, -_MOST_FEATURES)[-_MOST_FEATURES] * 0.999)
+        columns = np.flatnonzero(size > threshold)
+        weights = (t - np.sign(t) * threshold)[columns] / spread[columns]
+        weights /= np.linalg.norm(weights * spread[columns]) or 1
+        lines.append(_Line(columns, weights, (first + second)[columns] / 2))
+    return lines
+
+
+def _place(
+    matrix: Matrix, lines: dict[tuple[int, int], list[_Line]], groups: Ints, n_clusters: int
+) -> Floats:
+    """Rows × clusters: each row's position on the line between its own cluster and that one."""
+    used = np.unique(np.concatenate([line.columns for pair in lines.values() for line in pair]))
+    if not len(used):
+        return np.zeros((len(groups), n_clusters))
+    by_group: dict[int, list[tuple[int, _Line]]] = {}
+    for (a, b), pair in lines.items():
+        for fold, line in enumerate(pair):
+            line = line._replace(columns=np.searchsorted(used, line.columns))
+            by_group.setdefault(a * N_FOLDS + fold, []).append((b, line))
+            by_group.setdefault(b * N_FOLDS + fold, []).append((a, line))
+    task = partial(_place_block, by_group, n_clusters)
+    return matrix.take_columns(used).scan(task, groups).rows[0]
+
+
+def _place_block(
+    by_group: dict[int, list[tuple[int, _Line]]], n_clusters: int, block: Block, groups: Ints
+) -> Partial:
+    placed = np.zeros((len(groups), n_clusters), np.float32)
+    for group in np.unique(groups):
+        weights, offsets = np.zeros((2, block.shape[1], n_clusters))
+        for other, line in by_group[group]:
+            weights[line.columns, other] = line.weights
+            offsets[line.columns, other] = line.weights * line.middle
+        rows = np.flatnonzero(groups == group)
+        part = block.take_rows(rows)
+        placed[rows] = part.dot(weights) - part.observed_dot(offsets)
+    return Partial(rows=(placed,))
+
+
+def _grains(
+    matrix: Matrix, lines: dict[tuple[int, int], list[_Line]], seed: int
+) -> dict[tuple[int, int], float]:
+    """For each pair, the noise that hides the steps of counts or genotypes.
+
+    No value lies between 0 and 1 reads, so clusters that rest on one such feature would always show
+    a gap. Noise of half a step fills it, and is negligible where many features share the weight.
+    """
+    leading = {
+        pair: [
+            (line.columns[j], abs(line.weights[j]))
+            for line in its_lines
+            for j in np.argsort(-np.abs(line.weights))[:1]
+        ]
+        for pair, its_lines in lines.items()
+    }
+    columns = np.unique([column for found in leading.values() for column, _ in found])
+    if not len(columns):
+        return dict.fromkeys(lines, 0.0)
+    rows = sample_rows(matrix.shape[0], _GRAIN_ROWS, seed)
+    values = matrix.raw().take_columns(columns).take_rows(rows).to_array()
+    values = values.toarray() if scipy.sparse.issparse(values) else values
+    steps = dict(zip(columns, [*map(_step, values.T)] / matrix.scale[columns], strict=True))
+    return {
+        pair: max((weight * steps[column] / 2 for column, weight in found), default=0.0)
+        for pair, found in leading.items()
+    }
+
+
+def _step(values: Floats) -> float:
+    """From the commonest value to the nearest other one; zero if no value repeats."""
+    levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    if len(levels) < 2 or counts.max() < 2:
+        return 0.0
+    return float(np.sort(np.abs(levels - levels[counts.argmax()]))[1])

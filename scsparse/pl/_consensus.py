@@ -1,0 +1,118 @@
+from collections.abc import Sequence
+
+import numpy as np
+from anndata import AnnData
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, Normalize
+from matplotlib.patches import Patch
+from scipy.cluster.hierarchy import linkage
+from scipy.spatial.distance import squareform
+
+from .._annotated.matching import single_result
+from .._matrix import Floats, Ints
+from .._selection.resampling import consensus_matrix
+from ._canvas import draw_cells, finish, open_canvas
+from ._colors import GREY
+from ._docs import plot_documented
+from ._samples import (
+    BAR_INCHES,
+    Key,
+    bar_columns,
+    draw_bars,
+    draw_keys,
+    keys_inches,
+    leaf_order,
+    name_samples,
+    read_bars,
+    stack,
+)
+from ._text import describe, text_inches
+
+_MOST_NAMED, _SIDE_INCHES = 45, 4.6
+
+
+@plot_documented
+def consensus(
+    adata: AnnData,
+    key: str | None = None,
+    *,
+    color: str | Sequence[str] | None = None,
+    cmap: str | Colormap = "Blues",
+    ax: Axes | None = None,
+    show: bool | None = None,
+) -> dict[str, Axes] | None:
+    """Plot how often each two samples cluster together in the refits of `tl.stability`.
+
+    A pair is counted only in the subsamples that hold both, and is grey if there is none. Samples
+    are ordered by cluster, and within it by average linkage. Outliers take no part, and at most
+    about 1000 samples are shown. A gradient gives crisp blocks too: see
+    :func:`scsparse.tl.separation`.
+
+    Parameters
+    ----------
+    {adata}
+    {key}
+    {color}
+    cmap
+        A Matplotlib colour map, or its name.
+    {drawing}
+
+    Returns
+    -------
+    Unless the figure is shown, the axes by name: `"bars"`, `"consensus"` and `"legend"`. Missing
+    colours are written to `.uns[column + "_colors"]`.
+
+    Examples
+    --------
+    >>> import scsparse as scs
+    >>> adata = scs.datasets.srbct()
+    >>> scs.tl.sparse_kmeans(adata, 4)
+    >>> scs.tl.stability(adata, n_subsamples=5)
+    >>> axes = scs.pl.consensus(adata, color="subtype", show=False)
+    """
+    stored = single_result(adata, key)
+    remedy = f"Run `scs.tl.stability(adata, {stored.key!r})`"
+    if "stability" not in stored.info:
+        raise KeyError(f"{stored.key!r} has not been refitted to subsamples. {remedy} first.")
+    if "refitted" not in (found := stored.info["stability"]):
+        raise KeyError(
+            f"The stability of {stored.key!r} is from scsparse 0.1, which did not keep the "
+            f"clusters of each refit. {remedy} again."
+        )
+    stored.require_same_samples()
+    columns, shades = bar_columns(stored, color), colormaps.get_cmap(cmap).with_extremes(bad=GREY)
+    shares = consensus_matrix(found["refitted"])
+    order = _ordered(shares, stored.labels[found["rows"]])
+    rows, shares = found["rows"][order], shares[np.ix_(order, order)]
+
+    bars, scale = read_bars(stored, columns, rows), ScalarMappable(Normalize(0, 1), shades)
+    keys = [bar.key for bar in bars] + [Key("Consensus", scale=scale)]
+    if np.isnan(shares).any():
+        keys.append(Key("", ["Never drawn together"], [Patch(color=GREY)]))
+    names = adata.obs_names[rows].tolist() if len(rows) <= _MOST_NAMED else []
+    heights = {"bars": BAR_INCHES * len(bars), "consensus": _SIDE_INCHES}
+    width = _SIDE_INCHES + text_inches([*columns, *names]) + keys_inches(keys, _SIDE_INCHES)[0]
+    height, room = sum(heights.values()) + text_inches(names), _SIDE_INCHES if ax is None else None
+    with open_canvas(ax, width + 0.3, height + 0.6) as canvas:
+        panels, ax = stack(canvas, heights, "consensus"), canvas.ax
+        draw_cells(ax, shares, cmap=scale.cmap, norm=scale.norm)
+        for edge in np.flatnonzero(np.diff(stored.labels[rows])) + 0.5:
+            ax.axvline(edge, color="0.6", linewidth=0.4)
+            ax.axhline(edge, color="0.6", linewidth=0.4)
+        ax.spines[:].set(visible=True, color="0.6", linewidth=0.4)
+        canvas.name_ticks(ax.yaxis, range(len(names)), names)
+        name_samples(canvas, ax, names, rows, stored)
+        draw_bars(canvas, panels["bars"], bars)
+        describe(panels["bars"], title=f"Consensus of {found['n_subsamples']} subsamples")
+        draw_keys(panels["legend"], keys, room)
+    return finish(panels, show)
+
+
+def _ordered(shares: Floats, labels: Ints) -> Ints:
+    order = np.arange(len(labels))
+    if len(labels) > 1:
+        distances = squareform(1 - np.nan_to_num(shares, nan=0.5), checks=False)
+        order = leaf_order(linkage(distances, "average"))
+    return order[np.argsort(labels[order], kind="stable")]

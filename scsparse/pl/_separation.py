@@ -1,0 +1,141 @@
+from collections.abc import Sequence
+
+import numpy as np
+from anndata import AnnData
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from matplotlib.patches import Patch
+
+from .._annotated.matching import single_result
+from .._annotated.separation import stored_separation
+from .._annotated.stored import Stored
+from .._selection.valleys import FEWEST
+from ._canvas import draw_cells, finish, open_canvas
+from ._colors import MISSING, cluster_colors
+from ._docs import plot_documented
+from ._reading import require_pairs
+from ._text import TINY, add_legend, describe, short, text_inches
+
+_STATES = {
+    "Gap": "#9ecae9",
+    "Gap, but joined through others": "#fde3b8",
+    "No gap shown": "#f0935a",
+    "Too small to test": MISSING,
+}
+_MOST_NUMBERED = 12
+
+
+@plot_documented
+def separation(
+    adata: AnnData,
+    key: str | None = None,
+    *,
+    pair: Sequence[str | int] | None = None,
+    ax: Axes | None = None,
+    show: bool | None = None,
+) -> Axes | None:
+    """Show which pairs of clusters have a gap between them, or the samples of one pair.
+
+    Run :func:`scsparse.tl.separation` first. Joined clusters stand together in a frame, and for up
+    to 12 clusters the p-values are written out. A small study can fail to show a real gap.
+
+    Parameters
+    ----------
+    {adata}
+    {key}
+    pair
+        Two clusters. Draw their samples instead, each along a separating direction that was learned
+        without it. Of a larger cluster, 200 evenly ranked samples stand for all.
+    {drawing}
+
+    Returns
+    -------
+    The axes, unless the figure is shown.
+
+    Examples
+    --------
+    >>> import scsparse as scs
+    >>> adata = scs.datasets.srbct()
+    >>> scs.tl.sparse_kmeans(adata, 4)
+    >>> scs.tl.separation(adata)
+    >>> ax = scs.pl.separation(adata, show=False)
+    >>> ax = scs.pl.separation(adata, pair=("0", "1"), show=False)
+    """
+    stored = single_result(adata, key)
+    require_pairs(stored)
+    if pair is None:
+        return finish(_draw_pairs(stored, ax), show)
+    names = list(pair) if np.iterable(pair) and not isinstance(pair, str) else []
+    if len(names) != 2 or str(names[0]) == str(names[1]):
+        raise ValueError(
+            f"`pair` must be two different clusters, such as ('0', '1'); got {pair!r}."
+        )
+    a, b = map(stored.cluster_position, names)
+    return finish(_draw_samples(stored, a, b, ax), show)
+
+
+def _draw_pairs(stored: Stored, ax: Axes | None) -> Axes:
+    found = stored_separation(stored)
+    order = np.argsort(found["groups"], kind="stable")
+    groups, p_values = found["groups"][order], found["p_values"][np.ix_(order, order)]
+    names, n = [stored.clusters[k] for k in order], len(order)
+    states = np.select(
+        [np.isnan(p_values), p_values > found["alpha"], groups[:, None] == groups], [3, 2, 1], 0
+    )
+    np.fill_diagonal(states, len(_STATES))
+    shown = {name: color for i, (name, color) in enumerate(_STATES.items()) if i in states}
+    side, margin = max((0.5 if n <= _MOST_NUMBERED else 0.18) * n, 2.4), text_inches(names)
+    size = side + margin + text_inches(shown) + 1.1, side + margin * (margin > side / n) + 0.9
+    with open_canvas(ax, *size) as canvas:
+        ax = canvas.ax
+        draw_cells(ax, to_rgba_array([*_STATES.values(), "w"])[states])
+        for edge in np.arange(n - 1) + 0.5:
+            ax.axhline(edge, color="w", linewidth=0.8)
+            ax.axvline(edge, color="w", linewidth=0.8)
+        for group in np.flatnonzero(np.bincount(groups) > 1):
+            corners = np.flatnonzero(groups == group)[[0, -1]] + [-0.5, 0.5]
+            frame = corners[[0, 1, 1, 0, 0]], corners[[0, 0, 1, 1, 0]]
+            ax.plot(*frame, "k", lw=1.2, clip_on=False, scalex=False, scaley=False)
+        for i, j in np.argwhere(np.isfinite(p_values) & (n <= _MOST_NUMBERED)):
+            ax.text(j, i, _rounded(p_values[i, j]), ha="center", va="center", fontsize=TINY)
+        for axis in (ax.xaxis, ax.yaxis):
+            canvas.name_ticks(axis, range(n), names)
+        add_legend(ax, [Patch(color=color) for color in shown.values()], list(shown))
+        n_groups = groups.max() + 1
+        title = f"{n} clusters in {n_groups} separate group{'s' * int(n_groups > 1)}"
+        describe(ax, "Cluster", "Cluster", f"{title}\n(a gap has p ≤ {found['alpha']:g})")
+    return ax
+
+
+def _draw_samples(stored: Stored, a: int, b: int, ax: Axes | None) -> Axes:
+    found, names = stored_separation(stored), [short(stored.clusters[k], 24) for k in (a, b)]
+    if np.isnan(p_value := found["p_values"][a, b]):
+        raise ValueError(
+            f"Clusters {names[0]!r} and {names[1]!r} were not tested: each needs at least {FEWEST} "
+            "samples. `scs.get.separation` lists the pairs that were."
+        )
+    kept = [row[np.isfinite(row)] for row in found["positions"][[a, b], [b, a]]]
+    kept = kept if a < b else [1 - row for row in kept]
+    sizes, colors = found["sizes"][[a, b]], [cluster_colors(stored)[k] for k in (a, b)]
+    weights = [np.full(len(row), size / len(row)) for row, size in zip(kept, sizes, strict=True)]
+    labels = [f"{name} (n={size:,})" for name, size in zip(names, sizes, strict=True)]
+    n_bins = int(np.clip(2.5 * np.sqrt(sizes.sum()), 15, 36))
+    with open_canvas(ax, 4.6 + text_inches(labels), 3) as canvas:
+        ax = canvas.ax
+        ax.hist(kept, n_bins, weights=weights, color=colors, stacked=True, ec="w", lw=0.4)
+        top = ax.get_ylim()[1]
+        for row, color, level in zip(kept, colors, (0.04, 0.09), strict=True):
+            ax.plot(row, np.full(len(row), -level * top), "|", color=color, ms=6, label="Samples")
+        ax.locator_params(axis="y", integer=True)
+        ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= top])
+        ax.set_ylim(-0.13 * top, top)
+        add_legend(ax, [Patch(color=color) for color in colors], labels, "Cluster")
+        verdict = "Gap" if p_value <= found["alpha"] else "No gap shown"
+        p_text = "p < 0.001" if p_value < 0.001 else f"p = {_rounded(p_value)}"
+        x = "Held-out position (cluster means at 0 and 1)"
+        describe(ax, x, "Samples", f"{verdict} ({p_text})")
+    return ax
+
+
+def _rounded(p_value: float) -> str:
+    return "<0.001" if p_value < 0.001 else f"{p_value:.3f}" if p_value < 0.1 else f"{p_value:.2f}"
