@@ -1,4 +1,5 @@
 import os
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 import scipy.sparse
 from anndata import AnnData
+from test_report import assert_repeats
 
 import scsparse as scs
 from scsparse._runtime.files import replacing
@@ -21,7 +23,7 @@ def cluster(tmp_path, monkeypatch, capsys):
 
     def cluster(command):
         try:
-            status = main(["cluster", *command.split()])
+            status = main(["cluster", *shlex.split(command)])
         except SystemExit as stop:
             status = stop.code
         return status, *capsys.readouterr()
@@ -46,7 +48,10 @@ def test_the_main_job(cluster):
 @pytest.mark.parametrize("method", _METHODS)
 def test_every_method(cluster, small, method):
     small.write_h5ad("in.h5ad")
-    assert cluster(f"in.h5ad -o out.h5ad -k 3 --top-genes 8 --method {method}")[0] == 0
+    options = f"-k 3 --top-genes 8 --method {method} --report out.html --tables ."
+    assert cluster(f"in.h5ad -o out.h5ad {options}")[0] == 0
+    assert "is left out of the report" not in Path("out.html").read_text(encoding="utf-8")
+    assert_repeats("out.html", scs.read("out.h5ad"), method)
     adata = scs.read("out.h5ad")
     assert scs.metrics.cer(adata.obs["label"], adata.obs[method]) < 0.1
     assert adata.var["highly_variable"].sum() == 8
@@ -73,7 +78,19 @@ def test_a_table_with_gaps_and_a_sample_sheet(cluster, small):
         ("srbct -o out.h5ad --plot figure.doc", ".png"),
         ("srbct -o out.h5ad -k 8-2", "2-8"),
         ("srbct -o out.h5ad -k 400", "83 distinct samples"),
-        ("srbct -o out.h5ad -k 2-3 --method sparse_hclust", "one number"),
+        ("srbct -o out.h5ad --method sparse_hclust --stability", "-k 2-8"),
+        ("srbct -o out.h5ad --linkage average", "--linkage does not apply to sparse_kmeans"),
+        ("srbct -o out.h5ad --criterion bic", "--criterion must be one of"),
+        ("srbct -o out.h5ad --n-features 9 --l1-bound 3", "`--l1-bound` or `--n-features`"),
+        ("srbct -o out.h5ad --outliers 5", "below 0.5"),
+        ("srbct -o out.h5ad --covariates batch --tables new", "'subtype'"),
+        ("srbct -o out.h5ad --gene-symbols hugo", "'symbol'"),
+        ("srbct -o out.h5ad --decimal ,", "bundled"),
+        ("srbct -o out.h5ad --sample-sheet-on id", "needs --sample-sheet"),
+        ("srbct -o out.h5ad --report report.pdf", ".html"),
+        ("srbct -o out.h5ad --tables absent/tables", "no folder"),
+        ("srbct -o out.h5ad --use-raw --log", "no effect"),
+        ("srbct -o out.h5ad --collapse --gene-symbols none", "needs gene symbols"),
         ("srbct -o out.h5ad --method kmeans", "sparse_kmeans"),
         ("srbct -o out.h5ad --top-genes 0", "at least 1"),
         ("srbct -o out.h5ad --recipe dudoit", "raw intensities"),
@@ -132,13 +149,17 @@ def test_a_full_disk_gives_one_line(cluster, small):
         ("-o out.h5ad --plot link.png --sample-sheet sheet.csv", "sheet.csv"),
         ("-o out.h5ad --plot link.png", "out.h5ad"),
         ("-o link.h5ad", "in.fam"),
+        ("-o link.h5ad --platform sheet.csv", "sheet.csv"),
+        ("-o link.h5ad --annotations sheet.csv", "sheet.csv"),
+        ("-o out.h5ad --report link.html", "in.h5ad"),
+        ("-o out.h5ad --tables . --sample-sheet sheet.csv", "sheet.csv"),
     ],
 )
 def test_no_input_is_lost(cluster, small, options, linked, link):
     AnnData(np.exp(small.X).round(), small.obs).write_h5ad("in.h5ad")
     for name in ("sheet.csv", "out.h5ad", "in.fam"):
         small.obs.to_csv(name)
-    for name in ("link.h5ad", "link.png") if linked else ():
+    for name in ("link.h5ad", "link.png", "link.html", "clusters.tsv") if linked else ():
         link(linked, name)
     before = {path: path.read_bytes() for path in Path().iterdir()}
     status, _, err = cluster(f"in.h5ad -k 3 {options}")

@@ -197,8 +197,8 @@ def test_variance_screen_streams_and_other_steps_refuse(counts, tmp_path):
 def test_variance_screen_reports(counts):
     with pytest.warns(UserWarning, match="all 30"):
         assert pp.screen_variance(AnnData(counts), 99, subset=True, copy=True).n_vars == 30
-    counts[3, 4] = np.nan
-    with pytest.raises(ValueError, match="impute_knn"):
+    counts[3, 4] = np.inf
+    with pytest.raises(ValueError, match="infinite"):
         pp.screen_variance(AnnData(counts), 5)
 
 

@@ -1,179 +1,75 @@
-"""Reading and preprocessing for the command line."""
+"""Reading the input, and joining what is known about its samples and features."""
 
-import argparse
-import warnings
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-import scipy.sparse
-from anndata import AnnData
-
-import scsparse as scs
-
-from .._annotated.chromosomes import chromosome_names, is_autosome
-from .._annotated.lookup import listing
-from ..pp._scale import Scale
-from ..pp._step import keeps_few, numeric_matrix, per_column
-from ._options import BUNDLED
-from ._outputs import refuse_to_replace_input
-
-_ENOUGH_FEATURES = 50
+from .._annotated.lookup import column, listing
+from ..pp._symbols import symbol_column
+from ._options import BUNDLED, PLATFORM, READER, SHEET, given
+from ._run import Run
+from ._values import names
 
 
-def load(arguments: argparse.Namespace) -> AnnData:
-    name = arguments.input
+def load(run: Run) -> None:
+    arguments = run.arguments
+    with run.advising(READER):
+        _read(run)
+    with run.advising(SHEET | {"orientation": READER["orientation"]}):
+        if arguments.sample_sheet:
+            run.apply("io.join_samples", arguments.sample_sheet, **given(arguments, SHEET))
+        for name in names(arguments.categorical):
+            run.adata.obs[name] = column(run.adata, "obs", name).astype("category")
+            run.code.append(f"adata.obs[{name!r}] = adata.obs[{name!r}].astype('category')")
+    with run.advising(PLATFORM):
+        if arguments.platform:
+            run.apply("pp.annotate_features", arguments.platform, **given(arguments, PLATFORM))
+            n_matched = run.adata.uns["annotate_features"]["n_matched"]
+            run.choices.append(
+                f"Annotated {n_matched} of the {run.adata.n_vars} features from the platform table "
+                f"{arguments.platform.name}"
+            )
+        _choose_symbols(run)
+
+
+def _read(run: Run) -> None:
+    name, options = run.arguments.input, given(run.arguments, READER)
     if name in BUNDLED and not Path(name).is_file():
-        if arguments.orientation:
-            raise ValueError(f"--orientation is for tables, and {name} is a bundled data set.")
-        adata = getattr(scs.datasets, name)()
-    else:
-        options = {"orientation": arguments.orientation} if arguments.orientation else {}
-        try:
-            adata = scs.read(name, **options)
-        except FileNotFoundError as error:
-            raise FileNotFoundError(f"{error} Bundled data sets: {', '.join(BUNDLED)}.") from None
-    if arguments.sample_sheet:
-        scs.io.join_samples(adata, arguments.sample_sheet)
-    return adata
+        if options:
+            flag = READER[next(iter(options))].name
+            raise ValueError(f"{flag} is for files, and {name} is a bundled data set.")
+        return run.start(f"datasets.{name}")
+    try:
+        return run.start("read", name, **options)
+    except FileNotFoundError as error:
+        if Path(name).expanduser().exists():  # another file is missing, such as its labels
+            raise
+        raise FileNotFoundError(f"{error} Bundled data sets: {', '.join(BUNDLED)}.") from None
+    except TypeError as error:
+        start, found, _ = str(error).partition(" does not apply. Its options: ")
+        if not found:
+            raise
+        message = f"{start} does not apply. Leave that out."
+        for keyword in options:
+            message = message.replace(repr(keyword), READER[keyword].name)
+        raise TypeError(message) from None
 
 
-def preprocess(adata: AnnData, arguments: argparse.Namespace) -> list[str]:
-    """Returns a line for each choice that the user did not spell out."""
-    recipe, lines = arguments.recipe, []
-    if recipe or arguments.log:
-        refuse_to_replace_input(arguments)
-    if _holds_genotypes(adata):
-        if recipe or arguments.log:
-            raise ValueError(
-                "--recipe and --log are for expression, and the input holds genotypes."
-            )
-        lines += _choose_chromosomes(adata, arguments)
-    elif arguments.chromosomes not in (None, ["all"]):
-        raise ValueError("--chromosomes is for genotypes, and the input holds other values.")
-
-    if recipe == "counts":
-        _drop_samples(adata, _n_counted(adata) == 0, "no counts")
-        scs.pp.recipe_counts(adata)
-    elif arguments.log and not recipe:
-        lines.append(_take_logarithms(adata))
-    if arguments.impute and _n_missing(adata).any():
-        refuse_to_replace_input(arguments)
-        _impute(adata)
-    if recipe and recipe != "counts":
-        _apply_array_recipe(adata, recipe)
-        if arguments.log:
-            lines.append(_take_logarithms(adata))
-    if arguments.top_genes:
-        scs.pp.screen_variance(adata, arguments.top_genes)
-    return lines
-
-
-def _holds_genotypes(adata: AnnData) -> bool:
-    """Expression tables may have a column of chromosomes too."""
-    if not {"chrom", "counted_allele"} & set(adata.var.columns):
-        return False
-    values = _entries(adata)
-    if (values < 0).any() or (values > 2).any():
-        return False
-    return "counted_allele" in adata.var.columns or Scale.of(values).whole_share == 1
-
-
-def _choose_chromosomes(adata: AnnData, arguments: argparse.Namespace) -> list[str]:
-    if arguments.chromosomes == ["all"]:
-        return []
-    chromosomes = adata.var["chrom"] if "chrom" in adata.var.columns else [""] * adata.n_vars
-    if arguments.chromosomes is None:
-        autosomal = is_autosome(chromosomes)
-        if autosomal.all():
-            return [f"Used all {adata.n_vars} SNPs, which lie on autosomes"]
-        if not autosomal.any():
-            _warn(
-                "No SNP is known to lie on an autosome, so all are used, and sex may shape the "
-                "clusters."
-            )
-            return []
-    refuse_to_replace_input(arguments)
-    before = pd.Series(chromosome_names(chromosomes)).replace("", "unknown")
-    adata.var["_position"] = np.arange(adata.n_vars)
-    scs.pp.filter_snps(adata, 0, 0, chromosomes=arguments.chromosomes or "autosomes")
-    kept = before[adata.var.pop("_position").to_numpy()]
-    others = before[~before.isin(kept)]
-    if n_uncalled := len(before) - len(others) - len(kept):
-        _warn(f"{n_uncalled} SNP(s) have no call at all and were removed.")
-    chosen = "the chosen chromosomes" if arguments.chromosomes else "autosomes"
-    return [
-        f"Used the {len(kept)} SNPs on {chosen}, and left out {len(others)} on "
-        f"{listing(others.unique(), 6)} (--chromosomes all keeps them)"
-    ]
-
-
-def _take_logarithms(adata: AnnData) -> str:
-    values = _entries(adata)
-    scale = Scale.of(values)
-    has_zeros = scipy.sparse.issparse(adata.X) or bool((values == 0).any())
-    if n_negative := np.count_nonzero(values < 0):
+def _choose_symbols(run: Run) -> None:
+    asked, var = run.arguments.gene_symbols, run.adata.var
+    if asked is False:
+        return
+    if asked is not None and asked not in var.columns:
         raise ValueError(
-            f"--log cannot take the {n_negative} negative value(s). If the data are logarithms "
-            "already, leave it out; for raw Affymetrix intensities use --recipe dudoit."
+            f"--gene-symbols names the column {asked!r}, and the features have only "
+            f"{listing(var.columns)}. Choose one of those, or add a table with --platform."
         )
-    if scale.is_logged(with_zeros=has_zeros):
-        raise ValueError(
-            f"The values look like logarithms already: {scale.evidence}. Leave out --log."
+    run.gene_symbols = asked or ("symbol" if "symbol" in var.columns else symbol_column(var))
+    if asked is None and run.gene_symbols is not None:
+        run.choices.append(
+            f"Named the features by the gene symbols in the column {run.gene_symbols!r} "
+            "(--gene-symbols none keeps their IDs)"
         )
-    scs.pp.log(adata, pseudocount=int(has_zeros))
-    return "Took log2(x + 1), as there are zeros" if has_zeros else "Took log2(x)"
-
-
-def _impute(adata: AnnData) -> None:
-    _drop_samples(adata, _n_missing(adata) == adata.n_vars, "no value at all")
-    empty = per_column(adata.X, lambda slab: np.isnan(slab).all(axis=0))
-    if empty.any():
-        _warn(
-            f"{empty.sum()} feature(s) have no value at all and were removed, the first being "
-            f"{adata.var_names[empty.argmax()]!r}."
+    elif run.gene_symbols is None and run.arguments.platform:
+        run.warnings.append(
+            "No column of the platform table was recognised as gene symbols. Name one with "
+            f"--platform-symbols. Columns: {listing(var.columns)}."
         )
-        adata._inplace_subset_var(~empty)
-    scs.pp.impute_knn(adata)
-
-
-def _apply_array_recipe(adata: AnnData, recipe: str) -> None:
-    n_before = adata.n_vars
-    getattr(scs.pp, f"recipe_{recipe}")(adata)
-    if adata.n_vars == 1 < n_before or (
-        keeps_few(adata.n_vars, n_before) and adata.n_vars < _ENOUGH_FEATURES
-    ):
-        raise ValueError(
-            f"--recipe {recipe} keeps only {adata.n_vars} of the {n_before} features, too few to "
-            "cluster. Its thresholds are for raw Affymetrix intensities: leave it out for logged "
-            "data, and use --log or --recipe counts for other raw data."
-        )
-
-
-def _drop_samples(adata: AnnData, empty: np.ndarray, lack: str) -> None:
-    if empty.all():
-        raise ValueError(f"Every sample has {lack}, so there is nothing to cluster.")
-    if empty.any():
-        _warn(
-            f"{empty.sum()} sample(s) have {lack} and were removed: "
-            f"{listing(adata.obs_names[empty], 5)}."
-        )
-        adata._inplace_subset_obs(~empty)
-
-
-def _n_missing(adata: AnnData) -> np.ndarray:
-    matrix = numeric_matrix(adata, None)
-    return np.ravel((matrix != matrix).sum(axis=1))  # unlike isnan, this takes sparse matrices
-
-
-def _n_counted(adata: AnnData) -> np.ndarray:
-    return np.ravel((numeric_matrix(adata, None) != 0).sum(axis=1)) - _n_missing(adata)
-
-
-def _entries(adata: AnnData) -> np.ndarray:
-    matrix = numeric_matrix(adata, None)
-    return matrix.data if scipy.sparse.issparse(matrix) else matrix
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=1)

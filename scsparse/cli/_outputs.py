@@ -6,7 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, redirect_stderr
+from contextlib import ExitStack, contextmanager, redirect_stderr, suppress
 from io import StringIO
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,18 +14,40 @@ from typing import TYPE_CHECKING
 import scsparse as scs
 
 from .._runtime.files import is_same_file, replacing, writable_target
+from ._errors import HDF5WriteError
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
+    from ._run import Run
+
 _CLASS_COLUMNS = ("subtype", "population", "label")
 _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 # Readers open these beside the file that is named.
-_COMPANIONS = (".bed", ".bim", ".fam", ".map", ".cls", ".gct", ".res")
+_COMPANIONS = (
+    *(".bed", ".bim", ".fam", ".map", ".ped", ".pgen", ".pvar", ".psam"),
+    *(".cls", ".gct", ".res", ".tbi", ".csi"),
+)
+_TABLES = ("clusters", "markers", "weights")
 
 
-class HDF5WriteError(OSError):
-    """The system refused a write by HDF5, which may then crash when the interpreter exits."""
+@contextmanager
+def tables_folder(arguments: argparse.Namespace) -> Iterator[None]:
+    """Make the folder if it is new, and remove it again if nothing is written."""
+    folder = arguments.tables and arguments.tables.expanduser()
+    if folder is None or folder.is_dir():
+        yield
+        return
+    if os.path.lexists(folder):
+        raise ValueError(f"--tables must name a folder, and {folder} is a file.")
+    if not folder.parent.is_dir():
+        raise ValueError(f"There is no folder {folder.parent} for {folder}. Create it first.")
+    folder.mkdir()
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # it holds files
+            folder.rmdir()
 
 
 def check_outputs(arguments: argparse.Namespace) -> None:
@@ -56,17 +78,30 @@ def refuse_to_replace_input(arguments: argparse.Namespace) -> None:
         )
 
 
-def write_outputs(adata: "AnnData", arguments: argparse.Namespace) -> list[Path]:
+def write_outputs(run: "Run") -> list[Path]:
     """No file is replaced until all are complete."""
+    from .._annotated.stored import Stored
+    from ._tables import write_table
+
+    adata, arguments, key, symbols = (
+        run.adata,
+        run.arguments,
+        run.arguments.method,
+        run.gene_symbols,
+    )
     writers: dict[str, Callable[[Path], None]] = {
         "--output": lambda path: _save(adata, path),
-        "--plot": lambda path: _draw(adata, arguments.method, path),
+        "--plot": lambda path: _draw(adata, key, symbols, path),
+        "--report": lambda path: scs.io.write_report(adata, path, key, gene_symbols=symbols),
+        "--tables": lambda path: write_table(path.stem, Stored(adata, key), symbols, path),
     }
     with ExitStack() as drafts:
         for option, path, _ in _outputs(arguments):
             draft = drafts.enter_context(replacing(path))
             try:
                 writers[option](draft)
+                with draft.open("rb+") as written:
+                    os.fsync(written)  # a full disk must show before the first file is replaced
             except OSError as error:
                 kind = HDF5WriteError if isinstance(error, HDF5WriteError) else OSError
                 raise kind(
@@ -80,13 +115,25 @@ def _outputs(arguments: argparse.Namespace) -> Iterator[tuple[str, Path, Sequenc
     yield "--output", arguments.output, (".h5ad",)
     if arguments.plot:
         yield "--plot", arguments.plot, _FIGURE_SUFFIXES
+    if arguments.report:
+        yield "--report", arguments.report, (".html", ".htm")
+    for name in _TABLES if arguments.tables else ():
+        yield "--tables", arguments.tables / f"{name}.tsv", (".tsv",)
 
 
 def _inputs(arguments: argparse.Namespace) -> Iterator[tuple[str, Path]]:
     path = Path(arguments.input)
     yield "the input", path
-    if arguments.sample_sheet:
-        yield "the sample sheet", arguments.sample_sheet
+    others = {
+        "the sample sheet": arguments.sample_sheet,
+        "the platform table": arguments.platform,
+        "the labels": vars(arguments).get("--cls"),
+    }
+    yield from ((role, other) for role, other in others.items() if other)
+    # A 10x folder, or its matrix, comes with tables of features and barcodes.
+    folder = path.expanduser().parent if ".mtx" in path.name else path.expanduser()
+    for pattern in ("*.mtx*", "*features.tsv*", "*genes.tsv*", "*barcodes.tsv*"):
+        yield from (("a part of the input", part) for part in folder.glob(pattern))
     for stem in {path.name, Path(path.name.removesuffix(".gz")).stem}:
         for suffix in _COMPANIONS:
             yield "a part of the input", path.parent / f"{stem}{suffix}"
@@ -122,7 +169,7 @@ def _save(adata: "AnnData", path: Path) -> None:
         raise HDF5WriteError(os.strerror(int(code[1]))) if code else OSError(failures[0])
 
 
-def _draw(adata: "AnnData", key: str, path: Path) -> None:
+def _draw(adata: "AnnData", key: str, symbols: str | None, path: Path) -> None:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
@@ -132,6 +179,6 @@ def _draw(adata: "AnnData", key: str, path: Path) -> None:
     grid = figure.add_gridspec(1, 2, width_ratios=(2, 1))
     left, right = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     classes = next((name for name in _CLASS_COLUMNS if name in adata.obs), None)
-    scs.pl.heatmap(adata, key, color=classes, ax=left.subplots(), show=False)
-    scs.pl.weights(adata, key, ax=right.subplots(), show=False)
+    scs.pl.heatmap(adata, key, color=classes, gene_symbols=symbols, ax=left.subplots(), show=False)
+    scs.pl.weights(adata, key, gene_symbols=symbols, ax=right.subplots(), show=False)
     figure.savefig(path, dpi=150)

@@ -6,6 +6,7 @@ from ._geo import read_geo
 from ._hapmap import read_hapmap
 from ._plink import read_plink, read_plink_raw
 from ._recognise import read
+from ._report import write_report
 from ._sample_sheet import join_samples
 from ._table import read_table
 from ._vcf import read_vcf
@@ -23,4 +24,5 @@ __all__ = [
     "read_res",
     "read_table",
     "read_vcf",
+    "write_report",
 ]

@@ -5,10 +5,12 @@ from anndata import AnnData
 
 from .._annotated.lookup import DEFAULT_MASK, MaskVar, feature_mask, layer_matrix
 from .._annotated.notes import warn
-from .._annotated.reading import finite_moments, looks_unlogged
+from .._annotated.reading import checked_moments, finite_moments, looks_unlogged
 from .._matrix import Bools, Moments, open_source
+from .._matrix.chunks import is_sparse
 from .._runtime.arguments import check_integer
 from .._runtime.workers import Workers
+from .._selection.cohort import has_enough_values
 from ._history import recorded
 from ._step import column_slabs, finish, numeric_matrix, require_survivors, step_docs
 from ._univariate import are_mixtures
@@ -35,7 +37,8 @@ def screen_variance(
     """Mark the features of largest variance.
 
     Sparse, backed and Dask matrices are read once, in blocks. Of equal variances, the earlier
-    feature ranks higher.
+    feature ranks higher. Missing values in a dense matrix are ignored, and a feature with too few
+    values for the tools to use is never marked.
 
     Parameters
     ----------
@@ -74,14 +77,19 @@ def mark_by_variance(
 ) -> tuple[Bools, Moments]:
     n_bottom = check_integer("n_bottom", n_bottom, 0)
     n_top = check_integer("n_top", n_top, 0 if n_bottom else 1)
-    source = open_source(
-        layer_matrix(adata, layer), Workers.from_arguments(n_jobs, False).n_threads
-    )
-    moments = finite_moments(adata, source, np.arange(adata.n_vars))
-    if n_top + n_bottom > adata.n_vars:
-        warn([f"{n_top + n_bottom} features were asked for, so all {adata.n_vars} are marked."])
-    ranks = np.argsort(np.argsort(-moments.variance, kind="stable"))
-    return (ranks < n_top) | (ranks >= adata.n_vars - n_bottom), moments
+    matrix, n_threads = layer_matrix(adata, layer), Workers.from_arguments(n_jobs, False).n_threads
+    source, columns = open_source(matrix, n_threads), np.arange(adata.n_vars)
+    moments, _, per_row = checked_moments(adata, source, columns, not is_sparse(matrix))
+    if per_row is not None:
+        columns = columns[has_enough_values(moments.n_rows, adata.n_obs)]
+        if not len(columns):
+            raise ValueError("The matrix has almost no values. Check `layer`.")
+    if n_top + n_bottom > len(columns):
+        warn([f"{n_top + n_bottom} features were asked for, so all {len(columns)} are marked."])
+    ranks = np.argsort(np.argsort(-moments.variance[columns], kind="stable"))
+    marked = np.zeros(adata.n_vars, bool)
+    marked[columns] = (ranks < n_top) | (ranks >= len(columns) - n_bottom)
+    return marked, moments
 
 
 @recorded

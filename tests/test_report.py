@@ -1,0 +1,213 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+import threading
+from contextlib import contextmanager
+from pathlib import Path
+
+import anndata
+import first_release
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import scsparse as scs
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+MARKUP = "</script><img src=x onerror=alert(1)>{{ 7*7 }} $\\alpha_$ '\""
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+
+
+def section(path, name):
+    page = Path(path).read_text(encoding="utf-8")
+    found = re.search(rf'<(section|pre) id="{name}">(.*?)</\1>', page, re.DOTALL)
+    return found and html.unescape(re.sub(r"<[^>]*>", " ", found[2]))
+
+
+def assert_repeats(path, fitted, key, **names):
+    exec(section(path, "code"), names)
+    again = names["adata"]
+    assert again is not fitted and again.shape == fitted.shape
+    np.testing.assert_allclose(again.var[f"{key}_weight"], fitted.var[f"{key}_weight"], atol=1e-9)
+    for name in fitted.obs.columns[fitted.obs.columns.str.startswith(key)]:
+        assert again.obs[name].astype(str).equals(fitted.obs[name].astype(str)), name
+
+
+@pytest.fixture
+def adata():
+    adata = scs.datasets.simulate_shifted(4, n_features=12, n_informative=6, n_per_class=12)
+    adata.obs[MARKUP] = [MARKUP, "plain"] * 18
+    adata.obs_names = [MARKUP, *adata.obs_names[1:]]
+    adata.var["symbol"] = [MARKUP, "CD19", "CD3D", *(f"G{i}" for i in range(9))]
+    return adata
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "report.html"
+
+
+@pytest.mark.parametrize(
+    ("tool", "options"),
+    [
+        ("sparse_kmeans", {"n_clusters": range(2, 5), "covariates": MARKUP, "outliers": 0.05}),
+        ("sparse_kmeans", {"n_clusters": 3, "mask_obs": np.arange(36) % 5 > 0, "use_raw": True}),
+        ("penalized_gmm", {"n_clusters": 1, "mask_var": np.arange(12) > 1}),
+        ("penalized_gmm", {"n_clusters": 3, "criterion": "holdout", "holdout": np.arange(36) < 3}),
+        ("sparse_hclust", {"key_added": "a'b", "linkage": "average", "mask_var": None}),
+    ],
+)
+def test_the_report_changes_nothing_and_its_code_repeats_the_result(adata, path, tool, options):
+    adata.raw, adata.var["highly_variable"] = adata, np.arange(12) < 11
+    if tool == "penalized_gmm":
+        adata.X[2, 3] = np.nan
+    getattr(scs.tl, tool)(adata, random_state=3, **options)
+    key, before, figures = options.get("key_added", tool), adata.copy(), plt.get_fignums()
+    scs.io.write_report(adata, path, gene_symbols="symbol")
+    assert list(adata.uns) == list(before.uns) and plt.get_fignums() == figures
+    assert adata.obs.equals(before.obs) and adata.var.equals(before.var)
+    assert "left out of the report" not in section(path, "warnings")
+    assert_repeats(path, adata, key, adata=before)
+
+
+def test_the_sections_say_what_was_found(adata, path):
+    scs.pp.truncate(adata, ceiling=50)
+    scs.tl.sparse_kmeans(adata, range(2, 5), outliers=0.05)
+    scs.tl.stability(adata, n_subsamples=3, fraction=0.7)
+    scs.io.write_report(adata, path, gene_symbols="symbol")
+    assert "K = 3 was chosen from 3 candidates between 2 and 4" in section(path, "choice")
+    assert "CD19" in section(path, "markers") and "label" in section(path, "associations")
+    assert "3 subsamples, each of 70%" in section(path, "stability")
+    assert "truncate(ceiling=50)" in section(path, "history")
+    assert f"{adata.obs['sparse_kmeans_outlier'].sum()} sample(s)" in section(path, "samples")
+    assert f"scsparse {scs.__version__}" in section(path, "repeat")
+    assert_repeats(path, adata, "sparse_kmeans", adata=adata.copy())
+
+
+def test_a_complement_is_repeated_after_its_tree(adata, path):
+    fresh = adata.copy()
+    scs.tl.sparse_hclust(adata, key_added="first")
+    scs.tl.sparse_hclust(adata, complement_of="first")
+    scs.tl.cut_tree(adata, "sparse_hclust", 2)
+    scs.io.write_report(adata, path, "sparse_hclust")
+    assert_repeats(path, adata, "sparse_hclust", adata=fresh)
+
+
+@pytest.mark.parametrize("key", first_release.STORED)
+def test_results_of_the_first_release(path, key):
+    scs.io.write_report(anndata.read_h5ad(first_release.MORE_SLOTS), path, key)
+    assert "left out of the report" not in section(path, "warnings")
+    assert section(path, "heatmap") and "0.1.0" in section(path, "code")
+    compile(section(path, "code"), "report", "exec")
+
+
+def test_a_subset_loses_only_what_it_cannot_show(adata, path):
+    scs.tl.sparse_hclust(adata, 3)
+    with pytest.warns(UserWarning, match="Heatmap"):
+        scs.io.write_report(view := adata[::2], path)
+    assert view.is_view and section(path, "heatmap") is None and section(path, "markers")
+
+
+def test_a_failure_keeps_the_earlier_file(adata, path, monkeypatch):
+    def fail(self, *arguments, **options):
+        self.write_bytes(b"half")
+        raise OSError("No space left")
+
+    scs.tl.sparse_kmeans(adata, 3)
+    path.write_text("earlier")
+    with pytest.raises(KeyError, match="hugo"):
+        scs.io.write_report(adata, path, gene_symbols="hugo")
+    with pytest.raises(ValueError, match=r"\.html"):
+        scs.io.write_report(adata, path.with_suffix(".h5ad"))
+    monkeypatch.setattr(Path, "write_text", fail)
+    with pytest.raises(OSError, match="No space"):
+        scs.io.write_report(adata, path)
+    assert path.read_text() == "earlier" and os.listdir(path.parent) == [path.name]
+
+
+class Browser:
+    """Chromium's DevTools protocol over a pipe: JSON messages, each ended by a zero byte."""
+
+    def __init__(self, process):
+        self.process, self.events, self.session = process, [], {}
+        target = self.ask("Target.createTarget", url="about:blank")
+        self.session = self.ask("Target.attachToTarget", **target, flatten=True)
+        for domain in ("Page", "Runtime", "Log", "Network"):
+            self.ask(f"{domain}.enable")
+
+    def ask(self, method, **params):
+        request = {"id": 1, "method": method, "params": params, **self.session}
+        self.process.stdin.write(json.dumps(request).encode() + b"\0")
+        self.process.stdin.flush()
+        return self.wait_for(lambda message: "id" in message)["result"]
+
+    def wait_for(self, is_wanted):
+        while True:
+            text = bytearray()
+            while (byte := self.process.stdout.read(1)) != b"\0":
+                assert byte, "Chromium has stopped"
+                text += byte
+            self.events.append(json.loads(text))
+            if is_wanted(self.events[-1]):
+                return self.events[-1]
+
+    def open(self, path, width):
+        screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+        self.ask("Emulation.setDeviceMetricsOverride", **screen)
+        self.ask("Page.navigate", url=path.as_uri())
+        while not self.evaluate("!!document.querySelector('#count')?.textContent"):
+            self.wait_for(lambda message: message.get("method") == "Page.loadEventFired")
+
+    def evaluate(self, code):
+        return self.ask("Runtime.evaluate", expression=code, returnByValue=True)["result"]["value"]
+
+
+@contextmanager
+def chromium(profile):
+    flags = "--headless --remote-debugging-pipe --disable-gpu --disable-quic --no-first-run "
+    flags += "--disable-background-networking --disable-component-update --disable-sync"
+    flags += " --no-sandbox" * (os.geteuid() == 0)  # Chromium refuses root otherwise
+    on_pipes = ["sh", "-c", 'exec "$0" "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1']
+    command = [*on_pipes, CHROMIUM, *flags.split(), f"--user-data-dir={profile}"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        (deadline := threading.Timer(90, process.kill)).start()
+        try:
+            yield Browser(process)
+        finally:
+            deadline.cancel()
+            process.terminate()
+
+
+@pytest.mark.skipif(CHROMIUM is None or os.name != "posix", reason="needs Chromium")
+def test_in_a_browser(adata, path, tmp_path):
+    scs.tl.sparse_kmeans(adata, 3, covariates=MARKUP)
+    adata.obs["sparse_kmeans"] = adata.obs["sparse_kmeans"].cat.rename_categories(
+        [MARKUP, "b", "c"]
+    )
+    scs.io.write_report(adata, path, gene_symbols="symbol")
+    markers = scs.get.markers(adata, n_top=None, gene_symbols="symbol")
+    shown = """[...document.querySelectorAll('#marker-table tbody tr')]
+        .filter(row => row.offsetHeight).map(row => row.cells[1].textContent)"""
+    with chromium(tmp_path / "profile") as browser:
+        browser.open(path, width=360)
+        assert browser.evaluate(shown) == markers["feature"].tolist()
+        assert MARKUP in browser.evaluate(shown)
+        assert browser.evaluate("[...document.images].every(one => one.naturalWidth > 500)")
+        assert browser.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        browser.evaluate("document.querySelector('#search').focus() ?? 0")
+        browser.ask("Input.insertText", text="cd19")
+        assert browser.evaluate(shown) == ["CD19"] * (markers["feature"] == "CD19").sum() != []
+        browser.ask("Input.insertText", text="x")
+        assert browser.evaluate(shown) == []
+    kinds = {event.get("method") for event in browser.events}
+    assert not kinds & {"Runtime.exceptionThrown", "Runtime.consoleAPICalled", "Log.entryAdded"}
+    asked = [
+        event["params"]["request"]["url"]
+        for event in browser.events
+        if event.get("method") == "Network.requestWillBeSent"
+    ]
+    assert [url for url in asked if not url.startswith("data:")] == [path.as_uri()]
