@@ -9,6 +9,7 @@ from ._recognise import read
 from ._report import write_report
 from ._sample_sheet import join_samples
 from ._table import read_table
+from ._treeview import write_treeview
 from ._vcf import read_vcf
 
 __all__ = [
@@ -25,4 +26,5 @@ __all__ = [
     "read_table",
     "read_vcf",
     "write_report",
+    "write_treeview",
 ]
