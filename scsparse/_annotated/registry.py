@@ -17,6 +17,7 @@ _METHODS = {
     "sparse_kmeans": _Entry("kmeans.SparseKMeans", "partition"),
     "sparse_kmedoids": _Entry("kmedoids.SparseKMedoids", "partition"),
     "sparse_hclust": _Entry("hclust.SparseHclust", "tree"),
+    "cosa": _Entry("cosa.Cosa", "tree"),
     "penalized_gmm": _Entry("penalized.PenalizedMixture", "mixture"),
     "graphical_gmm": _Entry("graphical.GraphicalMixture", "mixture"),
     "factor_gmm": _Entry("factor.FactorMixture", "mixture"),

@@ -5,6 +5,8 @@ import numpy as np
 from .._matrix import Floats, Ints
 from .stored import Stored, find_result
 
+MOST_STORED_SAMPLES = 5000  # 200 MB of dissimilarities
+
 
 def stored_tree(stored: Stored) -> tuple[Floats, Ints]:
     """The linkage matrix, and the row of `.obs` for each leaf."""

@@ -40,6 +40,8 @@ def features(
     -------
     A table indexed by feature, with `weight` and `highest_in`, the cluster of highest mean. Among
     clusters that a mixture has fused, the samples' own means decide; a true tie is left missing.
+    For :func:`scsparse.tl.cosa`, `tightest_in` is the cluster in which the feature is most
+    important, and `importance` that value, which ranks the rows.
     With `pair`, also `difference` (the first cluster's mean less the second's) and
     `standardized_difference` (divided by the within-cluster standard deviation; at most ±100,
     which it is where neither cluster varies). Then `fdr` and `stability` once they are computed,
@@ -55,8 +57,10 @@ def features(
     """
     stored, names = tabled_result(adata, key), feature_index(adata, gene_symbols)
     rows = np.flatnonzero(stored.selected & within_fdr(stored, max_fdr))
+    importances = stored.slot("varm", "importances") if stored.has("varm", "importances") else None
     if pair is None:
-        order, compared = np.argsort(-stored.weight[rows], kind="stable"), {}
+        scores = stored.weight if importances is None else importances.max(axis=1)
+        order, compared = np.argsort(-scores[rows], kind="stable"), {}
     else:
         pairs = fitted_contrasts(stored, rows, _pair_positions(stored, pair))
         difference, standardized = (part[:, 0, 1] for part in pairs)
@@ -69,6 +73,10 @@ def features(
     if stored.has_clusters:
         highest = highest_cluster(stored, rows)
         table["highest_in"] = pd.Categorical.from_codes(highest, stored.clusters)
+    if importances is not None:
+        tightest = importances[rows].argmax(axis=1)
+        table["tightest_in"] = pd.Categorical.from_codes(tightest, stored.clusters)
+        table["importance"] = importances[rows].max(axis=1)
     compared = {name: values[order] for name, values in compared.items()}
     return table.assign(**compared, **annotations(stored, rows, gene_symbols))
 

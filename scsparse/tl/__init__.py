@@ -1,5 +1,6 @@
 """Clustering tools, and tools that work on their stored results."""
 
+from ._cosa import cosa
 from ._cut_tree import cut_tree
 from ._embed import embed
 from ._factor_gmm import factor_gmm
@@ -15,6 +16,7 @@ from ._sparse_kmedoids import sparse_kmedoids
 from ._stability import stability
 
 __all__ = [
+    "cosa",
     "cut_tree",
     "embed",
     "factor_gmm",

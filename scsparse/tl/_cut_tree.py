@@ -1,8 +1,7 @@
 import numpy as np
 from anndata import AnnData
 
-from .._annotated.methods.hclust import cut_clusters
-from .._annotated.registry import TREE_METHODS
+from .._annotated.registry import TREE_METHODS, method_class
 from .._annotated.slots import check_copy, owned_slots
 from .._annotated.stored import find_result
 from .._annotated.storing import (
@@ -18,7 +17,15 @@ from .._models.weighted.trees import cut
 from .._runtime.arguments import check_integer
 from .._selection.subsample import require_distinct_rows
 
-_OF_THE_OLD_CUT = ("_colors", "_fdr", "_stability", "_markers", "_separated", "_separated_colors")
+_OF_THE_OLD_CUT = (
+    "_colors",
+    "_fdr",
+    "_stability",
+    "_markers",
+    "_separated",
+    "_separated_colors",
+    "_consensus",
+)
 
 
 @documented()
@@ -32,7 +39,8 @@ def cut_tree(
     Parameters
     ----------
     adata
-        The object that :func:`sparse_hclust` was run on, with the same samples and data.
+        The object that :func:`sparse_hclust` or :func:`cosa` was run on, with the same samples and
+        data.
     {key}
     n_clusters
         The number of clusters. Required.
@@ -40,8 +48,9 @@ def cut_tree(
 
     Returns
     -------
-    The copy, if `copy`. `.obs[key]` and the clusters' means, variances and centres are replaced.
-    Colours, significance and stability, which belonged to the earlier cut, are removed.
+    The copy, if `copy`. `.obs[key]` and the clusters' means, variances and centres (for
+    :func:`cosa`, importances) are replaced. Colours, markers, significance, separation, stability
+    and consensus, which belonged to the earlier cut, are removed.
 
     Examples
     --------
@@ -61,15 +70,17 @@ def cut_tree(
     matrix = stored.unchanged_matrix().some_rows(rows)
     block, weights = matrix.take_rows(leaves), stored.weight[matrix.columns]
     require_distinct_rows(block, n_clusters)
-    labels, metric = cut(tree, n_clusters), stored.params["metric"]
-    labels, centers = cut_clusters(matrix, block, leaves, labels, weights, metric)
+    labels, varm = method_class(stored.method).clusters(
+        matrix, block, leaves, cut(tree, n_clusters), weights, stored.params
+    )
 
     clusters = cluster_names(n_clusters)
     effects = stored.slot("varm", "effects").T if "covariates" in stored.info else None
     slots = label_slots(key, labels, clusters, rows)
     slots |= moment_slots(key, matrix, effects, stored.members[rows], labels, n_clusters)
-    slots["varm", f"{key}_centers"] = np.zeros((stored.adata.n_vars, n_clusters))
-    slots["varm", f"{key}_centers"][matrix.columns] = (centers + matrix.center).T
+    for name, values in varm.items():
+        slots["varm", f"{key}_{name}"] = np.zeros((stored.adata.n_vars, n_clusters))
+        slots["varm", f"{key}_{name}"][matrix.columns] = values
     kept = {
         name: value
         for name, value in stored.info.items()

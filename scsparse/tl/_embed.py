@@ -5,8 +5,10 @@ from .._annotated.registry import MIXTURE_METHODS
 from .._annotated.slots import check_copy, write_slots
 from .._annotated.stored import Stored, find_result
 from .._annotated.storing import for_all_samples
+from .._annotated.trees import MOST_STORED_SAMPLES
 from .._docs import documented
 from .._matrix import Floats
+from .._matrix.components import gram_scores
 from .._models.weighted.scaling import classical_scaling, weighted_components
 from .._runtime.arguments import check_integer
 from .._runtime.threads import single_threaded_blas
@@ -31,7 +33,8 @@ def embed(
     the view approximate the reweighted dissimilarity. Above 3000 samples, absolute and
     complementary dissimilarities are replaced by squared distances under the same weights. For
     mixtures it is the principal components of the selected features, each in units of its
-    within-cluster standard deviation.
+    within-cluster standard deviation. For :func:`cosa` it is the classical scaling of the stored
+    dissimilarities.
 
     Parameters
     ----------
@@ -65,8 +68,12 @@ def embed(
             f"{stored.key!r} selected no feature, so there is nothing to view. Fit it again with "
             "more clusters or a smaller penalty."
         )
+    n_threads = Workers.from_arguments(n_jobs, False).n_threads
     with single_threaded_blas():
-        view = _coordinates(stored.whole, n_comps, Workers.from_arguments(n_jobs, False).n_threads)
+        if stored.method == "cosa":
+            view = _from_distances(stored, n_comps)
+        else:
+            view = _coordinates(stored.whole, n_comps, n_threads)
     if view.shape[1] < min(n_comps, 2):  # scanpy plots need two axes
         view = np.c_[view, np.zeros(len(view))]
     return write_slots(
@@ -96,3 +103,16 @@ def _coordinates(stored: Stored, n_comps: int, n_threads: int) -> Floats:
     )
     rows = members[search_rows((len(members), matrix.shape[1]), 1, seed=0)]
     return weighted_components(matrix, weights[used], n_comps, rows)
+
+
+def _from_distances(stored: Stored, n_comps: int) -> Floats:
+    stored.require_same_samples()
+    name, rows = f"{stored.key}_distances", stored.rows
+    if name not in stored.adata.obsp:
+        raise ValueError(
+            f"A view of {stored.key!r} needs `.obsp[{name!r}]`, which is stored only if no "
+            f"subsample was taken and the object has at most {MOST_STORED_SAMPLES} samples. Run "
+            "`scs.tl.cosa` on a subset of that size, without `max_samples`."
+        )
+    pairs = stored.slot("obsp", "distances")[np.ix_(rows, rows)]
+    return gram_scores(-0.5 * pairs, min(n_comps, len(pairs) - 1))

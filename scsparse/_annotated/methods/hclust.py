@@ -14,10 +14,9 @@ from ..._runtime.arguments import check_choice
 from ..._selection.weighted.tree import count_cuts, fit_tree, tree_dissimilarities
 from ..covariates import covariate_names
 from ..stored import find_result
+from ..trees import MOST_STORED_SAMPLES
 from .base import Result, Run
-from .weighted import WeightMethod, check_pairwise_input, label_all, with_clusters
-
-_MOST_STORED_SAMPLES = 5000  # 200 MB of dissimilarities
+from .weighted import WeightMethod, check_pairwise_input, label_all
 
 
 class SparseHclust(WeightMethod):
@@ -51,7 +50,7 @@ class SparseHclust(WeightMethod):
             uns["complemented_objectives"] = objectives
         if len(leaves) < run.adata.n_obs:
             uns["leaves"] = np.flatnonzero(run.input.rows)[leaves]
-        if len(leaves) == len(data.fitted) and run.adata.n_obs <= _MOST_STORED_SAMPLES:
+        if len(leaves) == len(data.fitted) and run.adata.n_obs <= MOST_STORED_SAMPLES:
             obsp["distances"] = fit.dissimilarities
             if len(leaves) < len(data.kept):  # outliers are no leaves, but have their distances
                 everyone = data.matrix.take_rows(np.arange(len(data.kept)))
@@ -67,8 +66,27 @@ class SparseHclust(WeightMethod):
             result = replace(result, count=count, counted=fit.leaves[rows])
             n_clusters = count.n_clusters
         labels = cut(fit.tree, n_clusters)
-        clusters = cut_clusters(data.matrix, fit.block, leaves, labels, result.weight, self.metric)
-        return with_clusters(result, data.matrix, *clusters)
+        labels, varm = self.clusters(
+            data.matrix, fit.block, leaves, labels, result.weight, self.params
+        )
+        return replace(result, labels=labels, varm={**result.varm, **varm})
+
+    @staticmethod
+    def clusters(
+        matrix: Matrix,
+        block: Block,
+        leaves: Ints,
+        labels: Ints,
+        weights: Floats,
+        params: Mapping[str, Any],
+    ) -> tuple[Ints, dict[str, Floats]]:
+        """Everyone's labels, and the `varm` slots of a cut, from the `labels` of the leaves.
+
+        `block` holds the leaves. Every method that stores a tree has this, for `cut_tree`.
+        """
+        centers = block.group_sums(labels, labels.max() + 1) / np.bincount(labels)[:, None]
+        labels, order = label_all(matrix, leaves, labels, weights, centers, params["metric"])
+        return labels, {"centers": (centers[order] * matrix.scale + matrix.center).T}
 
     def _complemented(self, run: Run) -> list[Floats]:
         """Coefficients of the earlier dissimilarities, and of those that they complement."""
@@ -95,12 +113,3 @@ class SparseHclust(WeightMethod):
                 raise ValueError(f"A complement needs the `covariates` of {key!r}. Pass those.")
             rows += list(stored.slot("varm", "coefficients")[columns].T)
         return rows
-
-
-def cut_clusters(
-    matrix: Matrix, block: Block, leaves: Ints, labels: Ints, weights: Floats, metric: str
-) -> tuple[Ints, Floats]:
-    """Everyone's labels, and the centres, from the `labels` of the leaves, which `block` holds."""
-    centers = block.group_sums(labels, labels.max() + 1) / np.bincount(labels)[:, None]
-    labels, order = label_all(matrix, leaves, labels, weights, centers, metric)
-    return labels, centers[order]
