@@ -60,6 +60,8 @@ def false_gaps(replications: int) -> None:
         report(
             f"Share of {len(table)} data sets left in several groups, by {by}", shares.reset_index()
         )
+    cells = table.groupby(["data", "n", "K"])["split"].agg(sets="size", share="mean")
+    report("The worst settings", cells.nlargest(5, "share").reset_index())
 
 
 def power(replications: int) -> None:

@@ -9,6 +9,7 @@ from .._matrix import Ints
 from .stored import Stored
 
 _CAVEAT = "a small study can fail to show a real gap"
+_MOST_NAMED = 8
 
 
 def stored_separation(stored: Stored) -> Mapping[str, Any]:
@@ -45,7 +46,9 @@ def separation_in_words(stored: Stored) -> str:
     parts = [f"{_named(names)} form a continuum" for names in members if len(names) > 1]
     distinct = [names[0] for names in members if len(names) == 1]
     for names, state in ((distinct, "distinct"), (list(clusters[~tested]), "too small to test")):
-        if names:
+        if len(names) > _MOST_NAMED:
+            parts.append(f"{len(names)} clusters are {state}")
+        elif names:
             parts.append(f"{_named(names)} {'is' if len(names) == 1 else 'are'} {state}")
     return "; ".join(parts) + f" ({_CAVEAT})"
 

@@ -5,24 +5,24 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.special import fdtrc
 
 from .._matrix import Block, Bools, Floats, Ints, Matrix, Partial
 from .._runtime.seeds import stream
-from .subsample import sample_rows
+from .held_out_lines import N_FOLDS, find_grains, learn_lines, place
 
 FEWEST = 6
 """Smaller clusters are not tested."""
-N_FOLDS = 10
-VALLEY_DEPTH = 0.6
+VALLEY_DEPTH = 0.4
 """The null hypothesis: between two clusters the density is at least this share of that in the
 sparser one. It is below 1 because a curved gradient, or two of many pieces of one cloud, project
-with a shallow valley."""
-_VALLEY_EDGES = np.array([0, 0.05, 0.15])
-_FLANK_START, _FLANK_END, _FLANK_SAMPLES, _FLANK_MOST = 0.15, 0.5, 12, 0.85
-_MOST_FEATURES, _MOST_KEPT, _GRAIN_ROWS = 1000, 200, 2000
+with a valley of their own. `benchmarks/separation.py` measures the errors that remain."""
+# As shares of each cluster, counted from the border: where a valley may end, and the flank beyond
+# it. A flank is lengthened to a dozen samples, but stays clear of the far tail.
+_VALLEY_EDGES = np.array([0.03, 0.1, 0.2])
+_FLANK_START, _FLANK_END, _FLANK_SAMPLES, _FLANK_MOST = 0.2, 0.5, 12, 0.85
+_MOST_KEPT = 200
 
 
 class Valleys(NamedTuple):
@@ -36,14 +36,6 @@ class Valleys(NamedTuple):
     the second (1), and then NaN."""
     hosts: Ints
     """Each cluster itself or, if it is too small to test, the nearest that is not."""
-
-
-class _Line(NamedTuple):
-    """For one pair and one held-out fold: position = Σ weight · (z − middle)."""
-
-    columns: Ints
-    weights: Floats
-    middle: Floats
 
 
 def find_valleys(
@@ -78,11 +70,11 @@ def find_valleys(
     means = sums / counts
     variances = np.maximum(squares - sums * means, 0) / np.maximum(counts - 1, 1)
     lines = {
-        pair: _lines(means[list(pair)], variances[list(pair)], counts[list(pair)])
+        pair: learn_lines(means[list(pair)], variances[list(pair)], counts[list(pair)])
         for pair in combinations(tested.tolist(), 2)
     }
-    placed = _place(matrix, lines, labels * N_FOLDS + folds, n_clusters)
-    grains = _grains(matrix, lines, seed)
+    placed = place(matrix, lines, labels * N_FOLDS + folds, n_clusters)
+    grains = find_grains(matrix, lines, seed)
     rows = [np.flatnonzero(labels == k) for k in range(n_clusters)]
     for a, b in lines:
         first, second = (
@@ -103,11 +95,11 @@ def valley_test(first: Floats, second: Floats) -> tuple[float, float]:
 
     The labels say only where to look: at the rank where one cluster should end. Under a flat
     density the spacings of sorted values are exponential, so the ratio of the mean spacings in two
-    stretches follows an F distribution. The valley must be sparser than the stretches on both sides.
+    stretches follows an F distribution. The valley must be sparser than both its flanks.
     """
     values, border = np.sort(np.r_[first, second]), len(first)
     sides = values[:border][::-1], values[border:]  # each from the border outwards
-    left, right = (np.unique(np.ceil(_VALLEY_EDGES * (len(s) - 1)).astype(int)) for s in sides)
+    left, right = (np.unique((_VALLEY_EDGES * len(s)).astype(int)) for s in sides)
     n_spacings = 1 + left[:, None] + right
     spacing = (sides[1][right] - sides[0][left, None]) / n_spacings
     if not spacing.any():
@@ -138,97 +130,9 @@ def _totals(n_groups: int, block: Block, groups: Ints) -> Partial:
 
 
 def _hosts(means: Floats, sizes: Ints) -> Ints:
-    hosts, large = np.arange(len(sizes)), np.flatnonzero(sizes >= min(FEWEST, sizes.max()))
-    if sizes.max() < FEWEST:
+    hosts, large = np.arange(len(sizes)), np.flatnonzero(sizes >= FEWEST)
+    if not len(large):
         return np.full(len(sizes), sizes.argmax())
     for k in np.flatnonzero(sizes < FEWEST):
         hosts[k] = large[((means[large] - means[k]) ** 2).sum(axis=1).argmin()]
     return hosts
-
-
-def _lines(means: Floats, variances: Floats, counts: Floats) -> list[_Line]:
-    """Soft-thresholded t statistics, from moments of shape 2 × folds × features."""
-    lines = []
-    for fold in range(N_FOLDS):
-        (first, second), variance = means[:, fold], variances[:, fold].mean(axis=0)
-        typical = np.median(variance[variance > 1e-12]) if (variance > 1e-12).any() else 1.0
-        spread = np.sqrt((variance + typical) / 2)
-        t = (second - first) / (spread * np.sqrt((1 / counts[:, fold]).sum(axis=0)))
-        size = np.abs(t)
-        threshold = min(np.sqrt(2 * np.log(len(t))), size.max() / 2)
-        if np.count_nonzero(size > threshold) > _MOST_FEATURES:
-            threshold = max(threshold, np.partition(size, -_MOST_FEATURES)[-_MOST_FEATURES] * 0.999)
-        columns = np.flatnonzero(size > threshold)
-        weights = (t - np.sign(t) * threshold)[columns] / spread[columns]
-        weights /= np.linalg.norm(weights * spread[columns]) or 1
-        lines.append(_Line(columns, weights, (first + second)[columns] / 2))
-    return lines
-
-
-def _place(
-    matrix: Matrix, lines: dict[tuple[int, int], list[_Line]], groups: Ints, n_clusters: int
-) -> Floats:
-    """Rows × clusters: each row's position on the line between its own cluster and that one."""
-    used = np.unique(np.concatenate([line.columns for pair in lines.values() for line in pair]))
-    if not len(used):
-        return np.zeros((len(groups), n_clusters))
-    by_group: dict[int, list[tuple[int, _Line]]] = {}
-    for (a, b), pair in lines.items():
-        for fold, line in enumerate(pair):
-            line = line._replace(columns=np.searchsorted(used, line.columns))
-            by_group.setdefault(a * N_FOLDS + fold, []).append((b, line))
-            by_group.setdefault(b * N_FOLDS + fold, []).append((a, line))
-    task = partial(_place_block, by_group, n_clusters)
-    return matrix.take_columns(used).scan(task, groups).rows[0]
-
-
-def _place_block(
-    by_group: dict[int, list[tuple[int, _Line]]], n_clusters: int, block: Block, groups: Ints
-) -> Partial:
-    placed = np.zeros((len(groups), n_clusters), np.float32)
-    for group in np.unique(groups):
-        weights, offsets = np.zeros((2, block.shape[1], n_clusters))
-        for other, line in by_group[group]:
-            weights[line.columns, other] = line.weights
-            offsets[line.columns, other] = line.weights * line.middle
-        rows = np.flatnonzero(groups == group)
-        part = block.take_rows(rows)
-        placed[rows] = part.dot(weights) - part.observed_dot(offsets)
-    return Partial(rows=(placed,))
-
-
-def _grains(
-    matrix: Matrix, lines: dict[tuple[int, int], list[_Line]], seed: int
-) -> dict[tuple[int, int], float]:
-    """For each pair, the noise that hides the steps of counts or genotypes.
-
-    No value lies between 0 and 1 reads, so clusters that rest on one such feature would always show
-    a gap. Noise of half a step fills it, and is negligible where many features share the weight.
-    """
-    leading = {
-        pair: [
-            (line.columns[j], abs(line.weights[j]))
-            for line in its_lines
-            for j in np.argsort(-np.abs(line.weights))[:1]
-        ]
-        for pair, its_lines in lines.items()
-    }
-    columns = np.unique([column for found in leading.values() for column, _ in found])
-    if not len(columns):
-        return dict.fromkeys(lines, 0.0)
-    rows = sample_rows(matrix.shape[0], _GRAIN_ROWS, seed)
-    values = matrix.raw().take_columns(columns).take_rows(rows).to_array()
-    values = values.toarray() if scipy.sparse.issparse(values) else values
-    steps = dict(zip(columns, [*map(_step, values.T)] / matrix.scale[columns], strict=True))
-    return {
-        pair: max((weight * steps[column] / 2 for column, weight in found), default=0.0)
-        for pair, found in leading.items()
-    }
-
-
-def _step(values: Floats) -> float:
-    """From the commonest value to the nearest other one; zero if no value repeats."""
-    levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
-    if len(levels) < 2 or counts.max() < 2:
-        return 0.0
-    return float(np.sort(np.abs(levels - levels[counts.argmax()]))[1])

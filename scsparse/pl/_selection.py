@@ -12,7 +12,7 @@ from .. import get
 from .._annotated.registry import MIXTURE_METHODS
 from .._annotated.stored import TUNABLES, find_result
 from ._canvas import Panels, finish_panels, log_scale, open_canvas
-from ._colors import BLUE, RED
+from ._colors import BLUE, GREY, RED
 from ._docs import plot_documented
 from ._text import add_legend, describe
 
@@ -22,6 +22,7 @@ _SCORES = {
     "cv": "Cross-validated deviance",
     "holdout": "Held-out deviance",
 }
+_RUNNER_UP_MARKERS = "os"
 _AXES = {
     "n_clusters": "Number of clusters",
     "n_features": "Number of selected features",
@@ -39,8 +40,10 @@ def selection(
     """Plot the criterion of the search, with a star on the chosen candidate.
 
     There is a panel for the number of clusters, if it was searched, and one for each other
-    quantity that was. A mixture's panels show the best score over the quantities left out, with a
-    curve for each number of clusters. :func:`scsparse.get.selection` has the numbers.
+    quantity that was. Under `"auto"` the first names the score that decided, and lists it for the
+    chosen number and the two next best; the other panels are at the chosen number. Otherwise a
+    mixture's panels show the best score over the quantities left out, with a curve for each number
+    of clusters. :func:`scsparse.get.selection` has the numbers.
 
     Parameters
     ----------
@@ -65,8 +68,7 @@ def selection(
     drawers: list[Callable[[Axes], None]] = []
     if "strength" in table and table["strength"].notna().any():
         rule = str(stored.info.get("n_clusters_rule", "prediction strength")).capitalize()
-        label = f"{rule}\n(higher is better)"
-        drawers += [partial(_draw_profile, table, "n_clusters", "strength", label)]
+        drawers += [partial(_draw_strengths, table, f"{rule}\n(higher is better)")]
         # The tunables' criterion had no say in the number of clusters.
         table = table[table["n_clusters"] == table.loc[table["chosen"], "n_clusters"].item()]
     if stored.method in MIXTURE_METHODS:
@@ -101,6 +103,28 @@ def _draw_profile(table: pd.DataFrame, x: str, y: str, label: str, ax: Axes) -> 
     tried = table.groupby(x).size()
     if x == "n_clusters" and y == "score" and tried.max() > 3 * tried.median():
         ax.set_xlabel(f"{ax.get_xlabel()}\n(not all were tuned further)")
+
+
+def _draw_strengths(table: pd.DataFrame, label: str, ax: Axes) -> None:
+    """The score of each number of clusters, written out for the chosen one and the next best."""
+    _draw_profile(table, "n_clusters", "strength", label, ax)
+    star, chosen = ax.lines[-1], table.loc[table["chosen"], "n_clusters"].item()
+    scores = table.groupby("n_clusters")["strength"].first()
+    others = scores.drop(chosen).dropna().nlargest(len(_RUNNER_UP_MARKERS))
+    ax.axhline(scores[chosen], color=GREY, linewidth=0.6, linestyle="--", zorder=1)
+    rings = [
+        ax.plot(count, score, marker, color=RED, markersize=7.5, mfc="none", mew=0.9)[0]
+        for (count, score), marker in zip(others.items(), _RUNNER_UP_MARKERS, strict=False)
+    ]
+    listed = {chosen: scores[chosen], **others.to_dict()}
+    names = [
+        f"{count:g}: {score:,.{0 if abs(score) >= 1000 else 1 if abs(score) >= 10 else 3}f}"
+        for count, score in listed.items()
+    ]
+    names = [name.replace("-", "−") for name in names]
+    add_legend(
+        ax, [star, *rings], names, "Best", loc="best", bbox_to_anchor=None, borderaxespad=0.6
+    )
 
 
 def _draw_sparsity(table: pd.DataFrame, ax: Axes) -> None:

@@ -138,4 +138,7 @@ def _draw_samples(stored: Stored, a: int, b: int, ax: Axes | None) -> Axes:
 
 
 def _rounded(p_value: float) -> str:
-    return "<0.001" if p_value < 0.001 else f"{p_value:.3f}" if p_value < 0.1 else f"{p_value:.2f}"
+    """Upwards, so that a pair that just fails does not read as one that passed."""
+    digits = 3 if p_value < 0.1 else 2
+    rounded = np.ceil(p_value * 10**digits) / 10**digits
+    return "<0.001" if p_value < 0.001 else f"{rounded:.{digits}f}"
