@@ -1,20 +1,24 @@
-"""Taking the effects of a fit's covariates out of new samples, those of new batches included."""
+"""Taking out of new samples the effects of covariates, of new batches and of another platform."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from anndata import AnnData
 
-from .._matrix import Floats, Ints, Matrix, Rows, group_moments
-from .._matrix.views import Reordered
+from .._matrix import Block, Floats, Ints, Matrix
+from .._selection.profiles import Totals
+from .._selection.subsample import search_rows
 from .covariates import is_numeric
 from .lookup import column, listing, obs_classes
 from .methods.base import Classifier
+from .new_samples import NewSamples
 from .stored import Stored
 
 _SMALLEST_BATCH = 5
 _MOST_STEPS = 10
+FEWEST_TO_MATCH = 10
 
 
 class NewDesign(NamedTuple):
@@ -52,55 +56,96 @@ def read_new_design(stored: Stored, adata: AnnData) -> NewDesign:
     too_few = is_new & (np.bincount(batches + 1)[batches + 1] < _SMALLEST_BATCH)
     if too_few.any():
         notes.append(
-            f"{too_few.sum()} sample(s) are in new batches of fewer than {_SMALLEST_BATCH}, too few "
-            f"to tell a batch's effect from a cluster's: {listing(adata.obs_names[too_few], 5)}. "
-            "They are not adjusted for it, so their clusters are less certain."
+            f"{too_few.sum()} sample(s) are in new batches of fewer than {_SMALLEST_BATCH}, too "
+            "few to tell a batch's effect from a cluster's: "
+            f"{listing(adata.obs_names[too_few], 5)}. They are not adjusted for it, so their "
+            "clusters are less certain."
         )
     return NewDesign(terms, np.where(too_few, -1, batches), notes)
 
 
-def without_new_batches(
-    matrix: Matrix, positions: Ints, batches: Ints, classifier: Classifier, weights: Floats
+def adjusted(
+    stored: Stored, new: NewSamples, design: NewDesign | None, match_scale: bool
 ) -> Matrix:
-    """Each new batch's offset, fitted together with its samples' clusters.
+    """Less the covariates' fitted effects; and, if asked, at the fitted centres and spreads."""
+    matrix = new.matrix
+    if design is not None:
+        # A SNP that is counted the other way has a negative scale.
+        effects = stored.slot("varm", "effects")[new.features].T * np.sign(matrix.scale)
+        matrix = replace(matrix, covariates=design.terms, effects=effects)
+    if not match_scale:
+        return matrix
+    fitted = _fitted_variances(stored, new.features)
+    if design is not None:
+        # The new moments still hold what the covariates add, and the fitted ones do not.
+        level = design.terms.mean(axis=0)
+        covariance = (design.terms - level).T @ (design.terms - level) / len(design.terms)
+        fitted = fitted + ((covariance @ effects) * effects).sum(axis=0)
+    varies = (new.moments.variance > 0) & (fitted > 0)
+    ratio = np.sqrt(np.where(varies, new.moments.variance, 1) / np.where(varies, fitted, 1))
+    matrix = replace(matrix, center=new.moments.mean, scale=matrix.scale * ratio)
+    if design is None:
+        return matrix
+    return replace(matrix, center=matrix.center - level @ effects * ratio, effects=effects * ratio)
+
+
+def _fitted_variances(stored: Stored, features: Ints) -> Floats:
+    """Over all clusters. A fit that scaled its features has kept their spreads as they were."""
+    if stored.params.get("scale"):
+        return stored.scale[features] ** 2
+    offsets = stored.means[features] - stored.center[features, None]
+    shares = stored.info["cluster_sizes"] / np.sum(stored.info["cluster_sizes"])
+    return (stored.within_variances[features] + offsets**2) @ shares
+
+
+def without_new_batches(
+    matrix: Matrix, batches: Ints, find_offset: Callable[[Block, Ints], Floats]
+) -> Matrix:
+    """Less each new batch's offset, which is found from a bounded number of its rows."""
+    if batches.max() < 0:
+        return matrix
+    assert matrix.covariates is not None and matrix.effects is not None
+    numbers, offsets = np.unique(batches[batches >= 0]), []
+    for batch in numbers:
+        rows = np.flatnonzero(batches == batch)
+        rows = rows[search_rows((len(rows), matrix.shape[1]), 1, 0)]
+        offsets.append(find_offset(matrix.take_rows(rows), rows) * matrix.scale)
+    covariates = np.c_[matrix.covariates, batches[:, None] == numbers]
+    return replace(matrix, covariates=covariates, effects=np.r_[matrix.effects, offsets])
+
+
+def offset_with_clusters(block: Block, classifier: Classifier, weights: Floats) -> Floats:
+    """A batch's offset, fitted together with its samples' clusters.
 
     Centring a batch would be wrong if it holds the clusters in other proportions than the fit did.
     So that is only one start, and no offset the other; the one that fits closer wins.
     """
-    if batches.max() < 0:
-        return matrix
-    assert matrix.covariates is not None and matrix.effects is not None
-    members = (batches[:, None] == np.arange(batches.max() + 1)).astype(np.float64)
-    offsets = np.zeros((members.shape[1], matrix.shape[1]))
-    for batch in np.unique(batches[batches >= 0]):
-        part = matrix.some_rows(batches == batch)
-        mean = group_moments(part, np.zeros(part.shape[0], np.intp), 1)[0][0]
-        tried = [
-            _settled(part, positions, start, classifier, weights) for start in (0 * mean, mean)
-        ]
-        offsets[batch] = tried[int(tried[1][1] < tried[0][1] * (1 - 1e-9))][0]
-    covariates, effects = (
-        np.c_[matrix.covariates, members],
-        np.r_[matrix.effects, offsets * matrix.scale],
+    (plain, misfit), (centred, centred_misfit) = (
+        _settled(block, start * block.column_means, classifier, weights) for start in (0, 1)
     )
-    return replace(matrix, covariates=covariates, effects=effects)
+    return centred if centred_misfit < misfit * (1 - 1e-9) else plain
+
+
+def offset_from(centers: Floats, block: Block, labels: Ints) -> tuple[Floats, Floats]:
+    """The mean and the variance of each column's values around their clusters' centres."""
+    counts, sums, squares = Totals.of(block, labels, len(centers))
+    n = np.maximum(counts.sum(axis=0), 1)
+    offset = (sums - counts * centers).sum(axis=0) / n
+    return offset, (squares - 2 * sums * centers + counts * centers**2).sum(axis=0) / n - offset**2
 
 
 def _settled(
-    part: Matrix, positions: Ints, offset: Floats, classifier: Classifier, weights: Floats
+    block: Block, offset: Floats, classifier: Classifier, weights: Floats
 ) -> tuple[Floats, float]:
-    """The offset, in the matrix's order of columns, and the weighted sum of squares left."""
-    back, labels = np.argsort(positions), None
-    centers = classifier.centers[:, back]
+    """The offset, and the weighted variance that is left."""
+    labels = None
     for _ in range(_MOST_STEPS):
-        moved: Rows = Reordered(replace(part, center=part.center + offset * part.scale), positions)
+        moved = block.rescaled(np.ones(len(offset)), offset)
         previous, labels = labels, classifier.classify(moved)[0]
         if previous is not None and np.array_equal(previous, labels):
             break
-        means, variances = group_moments(part, labels, len(centers))
-        shares = np.bincount(labels, minlength=len(centers)) / len(labels)
-        offset = shares @ (means - centers)
-    return offset, float(shares @ (variances + (means - centers - offset) ** 2) @ weights[back])
+        offset, variances = offset_from(classifier.centers, block, labels)
+    return offset, float(variances @ weights)
 
 
 def _numbers(adata: AnnData, name: str) -> Floats:

@@ -1,6 +1,8 @@
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from .._annotated.comparing import fitted_matrix
 from .._annotated.lookup import class_colors, require_anndata
 from .._annotated.notes import warn
 from .._annotated.prediction import predict_clusters
@@ -20,30 +22,42 @@ def predict(
     *,
     layer: str | None = None,
     key_added: str | None = None,
+    match_scale: bool = False,
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> AnnData | None:
     """Assign new samples to the clusters of a stored result.
 
     Features are matched by name, and centred and scaled as in the fit; only those that the model
-    uses need be present. A SNP whose `.var["counted_allele"]` is the reference's other allele is
+    uses decide the cluster. A SNP whose `.var["counted_allele"]` is the reference's other allele is
     counted the other way. A mixture gives the most probable cluster. The other methods give the
     nearest centre under the weighted dissimilarity: the medoid for :func:`sparse_kmedoids`, and the
     cluster's mean for :func:`sparse_kmeans` and for a cut tree. A tree's own samples need not all
     be nearest to their own cluster's mean.
+
+    Absent features are left out with a warning, unless they hold over half of the model's weight.
+    Samples unlike every cluster are flagged, by comparison with the reference's own samples in all
+    the features that the two objects share. A new kind of sample is found more surely when several
+    of its kind are predicted together. A warning also says when the new values are on another
+    scale than the fitted ones. See :doc:`/prediction`.
 
     Parameters
     ----------
     adata
         The new samples, preprocessed as the reference was.
     reference
-        The object that holds the result. It may have been saved and reopened.
+        The object that holds the result. It may have been saved and reopened. If it has lost the
+        values that were fitted, only grossly unlike samples are flagged.
     {key}
     layer
         The layer of `adata` to use. By default the one that was fitted; if `adata` has none of
         that name, pass its counterpart, or `"X"` for `.X`.
     key_added
         Where to write the clusters. By default `key`.
+    match_scale
+        Move and stretch each feature of the new samples to the centre and spread that it had in
+        the fit, for data from another platform or preprocessing. This assumes that the new
+        samples hold the clusters in similar proportions, and takes at least 10 samples.
     {n_jobs}
     {copy}
 
@@ -52,7 +66,11 @@ def predict(
     The copy, if `copy`. These are written:
 
     - `.obs[key_added]`: the clusters, with the reference's names and colours.
+    - `.obs[key_added + "_outlier"]`: True for a sample that is unlike every cluster. It still gets
+      the nearest one.
     - `.obsm[key_added + "_proba"]`: for a mixture, the posterior probabilities.
+
+    Predicting the reference itself under its own key leaves its result as it is.
 
     Examples
     --------
@@ -70,6 +88,8 @@ def predict(
     key_added = stored.key if key_added is None else key_added
     check_key(adata, key_added)
     check_copy(adata, copy)
+    if not isinstance(match_scale, bool | np.bool_):
+        raise TypeError(f"`match_scale` must be True or False; got {match_scale!r}.")
     values = adata
     if layer is None and stored.params.get("use_raw") and adata.raw is not None:
         values = stand_in(adata)
@@ -80,28 +100,36 @@ def predict(
     _refuse_to_replace_another_fit(adata, key_added, stored)
     with single_threaded_blas():
         n_threads = Workers.from_arguments(n_jobs, progress=False).n_threads
-        labels, probabilities, notes = predict_clusters(stored.whole, values, layer, n_threads)
+        labels, probabilities, outliers, notes, outlier_notes = predict_clusters(
+            stored.whole, values, layer, match_scale, n_threads
+        )
 
     own = Stored(adata, key_added)
-    if (
+    # The reference or a slice of it, whose model stays true.
+    keeps_model = (
         is_result(adata.uns.get(key_added))
         and own.has("obsm", "codes")
         and (own.labels == labels).all()
-    ):
-        stale = []  # the reference or a slice of it, whose model stays true
-    elif adata is reference and key_added == stored.key and not copy:
+    )
+    if not keeps_model and adata is reference and key_added == stored.key and not copy:
         raise ValueError(
             f"These predictions differ from the fitted clusters in `.obs[{key_added!r}]`, and "
             "would replace them. Pass another `key_added`."
         )
-    else:
-        stale = owned_slots(adata, key_added)
-    slots: Slots = {("obs", key_added): pd.Categorical.from_codes(labels, stored.clusters)}
-    if probabilities is not None:
+    if keeps_model and (adata is reference or fitted_matrix(own.whole, n_threads) is not None):
+        outliers, outlier_notes = own.outliers, []
+    elif keeps_model:
+        outliers |= own.outliers  # those that the fit left out stay so
+    slots: Slots = {
+        ("obs", key_added): pd.Categorical.from_codes(labels, stored.clusters),
+        ("obs", f"{key_added}_outlier"): outliers,
+    }
+    if probabilities is not None and not (keeps_model and adata is reference and not copy):
         slots["obsm", f"{key_added}_proba"] = probabilities
     if colors := class_colors(reference, stored.key, stored.clusters):
         slots["uns", f"{key_added}_colors"] = colors
-    warn(notes)
+    warn(notes + outlier_notes)
+    stale = [] if keeps_model else owned_slots(adata, key_added)
     return write_slots(adata, slots, remove=stale, copy=copy)
 
 
