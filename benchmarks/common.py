@@ -1,6 +1,7 @@
 """What the benchmarks share: data, timing, R peers and tables."""
 
 import os
+import re
 import runpy
 import shutil
 import subprocess
@@ -15,6 +16,7 @@ from pathlib import Path
 import anndata
 import numpy as np
 import pandas as pd
+import scipy.sparse
 from anndata import AnnData
 from sklearn.metrics import adjusted_rand_score
 
@@ -111,3 +113,18 @@ def report(title: str, rows: list[Mapping[str, object]] | pd.DataFrame) -> None:
     """Print a table of results."""
     table = pd.DataFrame(rows).to_string(index=False, float_format=lambda value: f"{value:.4g}")
     print(f"\n{title}\n{table}", flush=True)
+
+
+def real_sets() -> Iterator[tuple[str, str, AnnData]]:
+    """The collection, name and data of every real set. Mostly-zero matrices are made sparse."""
+    for collection, sets in (("wide", wide()), ("panel", panel())):
+        for name, adata in sets:
+            if np.mean(adata.X == 0) > 0.75:
+                adata.X = scipy.sparse.csr_matrix(adata.X)
+            yield collection, name, adata
+
+
+def study(name: str) -> str:
+    """Sets from one study share samples, so they are no independent evidence."""
+    first = re.split(r"[-_\d]", re.sub(r"^(desouto|sc|multi|prot|meth|array|bulk)_", "", name))[0]
+    return {"leukemia": "golub", "srbct": "khan", "brain": "pomeroy"}.get(first, first)

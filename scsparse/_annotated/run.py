@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
+from .._runtime.compiled import announcing_compilation
 from .._runtime.seeds import as_seed
 from .._runtime.threads import single_threaded_blas
 from .._runtime.workers import Workers
@@ -47,7 +48,7 @@ def cluster(name: str, arguments: Mapping[str, Any]) -> AnnData | None:
     if key in covariates:
         raise ValueError(f"key_added={key!r} would overwrite a covariate. Choose another.")
 
-    with single_threaded_blas():
+    with single_threaded_blas(), announcing_compilation(arguments["progress"]):
         data = read_input(
             adata, layer, mask, rows, covariates, method.takes_gaps, workers.n_threads
         )

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._runtime.compiled import Floats, Ints
-from .block import Block
+from .block import SMALL_VALUES, Block
 from .dense import DenseBlock
 
 
@@ -63,6 +63,10 @@ class AdjustedBlock(Block):
 
     def adjusted(self, effects: Floats) -> Self:
         return self._with(self.inner, self.effects + effects)
+
+    def compact(self) -> Block:
+        is_small = self.shape[0] * self.shape[1] <= SMALL_VALUES
+        return DenseBlock(self.to_dense(), self.covariates) if is_small else self
 
     def _with(self, inner: Block, effects: Floats) -> Self:
         return type(self)(inner, self.covariates, effects)

@@ -11,7 +11,8 @@ import numpy as np
 from .._runtime.compiled import Floats, Ints
 from .._runtime.threads import checkpoint
 
-_SLAB_VALUES = 2**21
+SMALL_VALUES = 2**21
+"""So many may be made dense at a time."""
 
 
 class Partial(NamedTuple):
@@ -101,6 +102,10 @@ class Block(ABC):
     def rescaled(self, factors: Floats, center: Floats | None = None) -> Self:
         """(Z − center) with each column multiplied by a positive factor."""
 
+    def compact(self) -> "Block":
+        """The same block for repeated use: dense if it is small, which is then faster."""
+        return self
+
     def adjusted(self, effects: Floats) -> Self:
         """Z − covariates · effects."""
         raise NotImplementedError
@@ -162,7 +167,7 @@ class Block(ABC):
     def slabs(self) -> Iterator[tuple[slice, Floats]]:
         """Z as dense groups of columns, each of bounded size."""
         n_rows, n_columns = self.shape
-        width = max(16, _SLAB_VALUES // n_rows)
+        width = max(16, SMALL_VALUES // n_rows)
         if width >= n_columns:
             yield slice(0, n_columns), self.to_dense()
             return

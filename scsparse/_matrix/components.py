@@ -10,11 +10,11 @@ _EXACT_ROWS = 300
 _OVERSAMPLING, _POWER_STEPS = 6, 3
 
 
-def principal_scores(block: Block, n_components: int) -> Floats:
-    """Samples × at most `n_components`, by decreasing variance; approximate for many samples."""
+def principal_scores(block: Block, n_components: int, exact_rows: int = _EXACT_ROWS) -> Floats:
+    """Samples × at most `n_components`, by decreasing variance; approximate for more rows."""
     n_rows, n_columns = block.shape
     n_components = min(n_components, n_rows - 1, n_columns)
-    if n_rows <= _EXACT_ROWS:
+    if n_rows <= exact_rows:
         return gram_scores(block.gram(), n_components)
     width = min(n_components + _OVERSAMPLING, n_columns)
     directions = np.random.default_rng(0).standard_normal((n_columns, width))
@@ -48,4 +48,6 @@ def whitened(scores: Floats) -> Floats:
 
 def _oriented(scores: Floats) -> Floats:
     """Signs that do not depend on the linear algebra library."""
-    return np.ascontiguousarray(scores * np.where((scores**3).sum(axis=0) < 0, -1.0, 1.0))
+    return np.ascontiguousarray(
+        scores * np.where((scores * scores * scores).sum(axis=0) < 0, -1.0, 1.0)
+    )

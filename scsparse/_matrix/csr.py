@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 
-from .._runtime.compiled import Floats, Ints, kernel
+from .._runtime.compiled import Floats, Ints, kernel, subroutine
 from .hashing import swap_partner
+
+_LANES = 4
 
 
 class Csr(NamedTuple):
@@ -22,7 +24,7 @@ class Csr(NamedTuple):
     def from_scipy(cls, matrix: Any) -> Self:
         matrix = matrix.tocsr()
         indptr = matrix.indptr.astype(np.int64)
-        if _has_repeats(indptr, matrix.indices, matrix.shape[1]):
+        if _has_repeats(indptr, matrix.indices, np.full(matrix.shape[1], -1)):
             matrix = matrix.copy()
             matrix.sum_duplicates()
             indptr = matrix.indptr.astype(np.int64)
@@ -73,8 +75,7 @@ class Csr(NamedTuple):
 
 
 @kernel
-def _has_repeats(indptr: Ints, indices: Ints, n_columns: int) -> bool:
-    last_row = np.full(n_columns, -1)
+def _has_repeats(indptr: Ints, indices: Ints, last_row: Ints) -> bool:
     for i in range(len(indptr) - 1):
         for j in indices[indptr[i] : indptr[i + 1]]:
             if last_row[np.uint32(j)] == i:
@@ -103,29 +104,34 @@ def _keep_columns(
         kept_indptr[i + 1] = kept
 
 
-@kernel
+@subroutine
 def _entry(value: float, center: Floats | None, column: np.uint32) -> float:
     """x; or, with a centre c, (x − c)² less the c² that every zero contributes."""
     x = np.float64(value)
     return x if center is None else x * (x - 2 * center[column])
 
 
-@kernel
-def times(
-    indptr: Ints, indices: Ints, data: NDArray[Any], center: Floats | None, right: Floats
-) -> Floats:
-    product = np.zeros((len(indptr) - 1, right.shape[1]))
-    for i in range(len(product)):
-        for t in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
-            j = np.uint32(indices[t])
-            x = _entry(data[t], center, j)
-            for k in range(right.shape[1]):
-                product[i, k] += x * right[j, k]
-    return product
+def times(matrix: Csr, center: Floats | None, right: Floats) -> Floats:
+    """The entries times `right`, taken in strips of four columns whose sums stay in registers."""
+    padded = np.zeros((len(right), -(-right.shape[1] // _LANES) * _LANES))
+    padded[:, : right.shape[1]] = right
+    strips = np.ascontiguousarray(
+        padded.reshape(len(right), padded.shape[1] // _LANES, _LANES).transpose(1, 0, 2)
+    )
+    product = np.empty((matrix.shape[0], len(strips), _LANES))
+    _times(*matrix.arrays, center, strips, product)
+    return product.reshape(len(product), padded.shape[1])[:, : right.shape[1]]
+
+
+def transposed_times(matrix: Csr, center: Floats | None, left: Floats) -> Floats:
+    """leftᵀ times the entries."""
+    product = np.zeros((matrix.shape[1], left.shape[1]))
+    _transposed_times(*matrix.arrays, center, np.ascontiguousarray(left, np.float64), product)
+    return np.ascontiguousarray(product.T)
 
 
 @kernel
-def add_transposed_times(
+def _times(
     indptr: Ints,
     indices: Ints,
     data: NDArray[Any],
@@ -133,12 +139,34 @@ def add_transposed_times(
     right: Floats,
     product: Floats,
 ) -> None:
-    for i in range(len(right)):
+    for i in range(product.shape[0]):
+        for s in range(right.shape[0]):
+            a = b = c = d = 0.0
+            for t in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+                j = np.uint32(indices[t])
+                x = _entry(data[t], center, j)
+                a += x * right[s, j, 0]
+                b += x * right[s, j, 1]
+                c += x * right[s, j, 2]
+                d += x * right[s, j, 3]
+            product[i, s, 0], product[i, s, 1], product[i, s, 2], product[i, s, 3] = a, b, c, d
+
+
+@kernel
+def _transposed_times(
+    indptr: Ints,
+    indices: Ints,
+    data: NDArray[Any],
+    center: Floats | None,
+    left: Floats,
+    product: Floats,
+) -> None:
+    for i in range(len(left)):
         for t in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
             j = np.uint32(indices[t])
             x = _entry(data[t], center, j)
-            for k in range(right.shape[1]):
-                product[j, k] += x * right[i, k]
+            for k in range(left.shape[1]):
+                product[j, k] += x * left[i, k]
 
 
 @kernel

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._runtime.compiled import Floats, Ints
 from . import csr
-from .block import Block
+from .block import SMALL_VALUES, Block
+from .dense import DenseBlock
 
 _FAR = 1e-3
 
@@ -28,30 +29,26 @@ class SparseBlock(Block):
         return cls(raw, center, scale)
 
     def dot(self, right: Floats) -> Floats:
-        right = np.ascontiguousarray(right / self.scale[:, None])
-        return csr.times(*self.raw.arrays, None, right) - self.center @ right
+        right = right / self.scale[:, None]
+        return csr.times(self.raw, None, right) - self.center @ right
 
     def square_dot(self, right: Floats) -> Floats:
-        right = np.ascontiguousarray(right / self.scale[:, None] ** 2)
-        return csr.times(*self.raw.arrays, self.center, right) + self.center**2 @ right
+        right = right / self.scale[:, None] ** 2
+        return csr.times(self.raw, self.center, right) + self.center**2 @ right
 
     def weighted_sums(self, weights: Floats) -> Floats:
-        return self._sums(self._weighted(weights, None), weights.sum(axis=0))
+        return self._sums(csr.transposed_times(self.raw, None, weights), weights.sum(axis=0))
 
     def weighted_squares(self, weights: Floats) -> Floats:
-        return self._squares(self._weighted(weights, self.center), weights.sum(axis=0))
+        return self._squares(
+            csr.transposed_times(self.raw, self.center, weights), weights.sum(axis=0)
+        )
 
     def group_sums(self, labels: Ints, n_groups: int) -> Floats:
         return self._sums(*self._grouped(labels, n_groups, None))
 
     def group_squares(self, labels: Ints, n_groups: int) -> Floats:
         return self._squares(*self._grouped(labels, n_groups, self.center))
-
-    def _weighted(self, weights: Floats, center: Floats | None) -> Floats:
-        product = np.zeros((self.shape[1], weights.shape[1]))
-        weights = np.ascontiguousarray(weights, np.float64)
-        csr.add_transposed_times(*self.raw.arrays, center, weights, product)
-        return np.ascontiguousarray(product.T)
 
     def _grouped(self, labels: Ints, n_groups: int, center: Floats | None) -> tuple[Floats, Ints]:
         sums = np.zeros((n_groups, self.shape[1]))
@@ -63,6 +60,10 @@ class SparseBlock(Block):
 
     def _squares(self, stored: Floats, sizes: Any) -> Floats:
         return (stored + np.outer(sizes, self.center**2)) / self.scale**2
+
+    def compact(self) -> Block:
+        is_small = self.shape[0] * self.shape[1] <= SMALL_VALUES
+        return DenseBlock(self.to_dense()) if is_small else self
 
     def take_rows(self, rows: Ints) -> Self:
         return type(self)(self.raw.take_rows(rows), self.center, self.scale)
@@ -85,7 +86,9 @@ class SparseBlock(Block):
         return type(self)(csr.Csr.from_scipy(by_column), self.center, self.scale)
 
     def to_dense(self) -> Floats:
-        return (self.raw.to_scipy().toarray() - self.center) / self.scale
+        values = self.raw.to_scipy().toarray() - self.center
+        values /= self.scale
+        return values
 
     def to_array(self) -> Any:
         scaled = self.raw._replace(data=self.raw.data / self.scale[self.raw.indices])

@@ -14,7 +14,7 @@ def improve(points: Block, labels: Ints, n_clusters: int) -> Ints:
 
     No cluster is emptied, and an empty one is filled.
     """
-    partitions = np.array([labels], np.intp)
+    partitions, points = np.array([labels], np.intp), points.compact()
     if points.observed is None:
         _descend(*points.row_storage(), partitions, np.zeros((1, n_clusters, points.shape[1])))
     else:

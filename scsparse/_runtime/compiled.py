@@ -4,11 +4,14 @@ Users wait for compilation at their first call, so a loop is a kernel only where
 slower. Allocating arrays is the slowest thing to compile: callers pass in the work space.
 """
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any, TypeAlias, TypeVar
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -18,6 +21,28 @@ Bools: TypeAlias = NDArray[np.bool_]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _REORDER_SUMS = {"reassoc", "contract", "nsz"}
+
+
+@contextmanager
+def announcing_compilation(wanted: bool) -> Iterator[None]:
+    """Say once why a first call is slow. Loading kernels from the cache says nothing."""
+    with event.install_listener("numba:compile", _Announcer()) if wanted else nullcontext():
+        yield
+
+
+class _Announcer(event.Listener):
+    has_spoken = False
+
+    def on_start(self, compilation: Any) -> None:
+        is_ours = compilation.data["dispatcher"].py_func.__module__.startswith("scsparse.")
+        if is_ours and not _Announcer.has_spoken:
+            _Announcer.has_spoken = True
+            logging.getLogger("scsparse").warning(
+                "scsparse: compiling for this machine. It takes a few seconds, and is kept."
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        """Nothing to add."""
 
 
 def kernel(function: _Function) -> _Function:

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Self, TypeVar
 
@@ -33,19 +33,16 @@ class Workers:
         n_jobs = -1 if n_jobs is None else int(n_jobs)
         return cls(n_jobs if n_jobs > 0 else max(1, joblib.cpu_count() + 1 + n_jobs), progress)
 
-    def for_size(self, shape: tuple[int, int], fewest_values: int) -> Self:
-        """Fits to fewer values are mostly Python, where threads only compete."""
-        return self if shape[0] * shape[1] >= fewest_values else replace(self, n_threads=1)
-
     def map(
         self, function: Callable[[_Item], _Result], items: Sequence[_Item], what: str
     ) -> list[_Result]:
         """`function` of each item, in order. It may run elsewhere, so it changes nothing shared."""
-        if len(items) == 1:
-            return [function(items[0])]
         watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+        shows_progress = self.progress and watched
+        if len(items) == 1 or (self.n_threads == 1 and not shows_progress):
+            return [function(item) for item in items]
         results = self._results(function, items)
-        if not (self.progress and watched):
+        if not shows_progress:
             return list(results)
         return list(tqdm(results, what, len(items), leave=False, delay=_QUIET_SECONDS))
 

@@ -47,12 +47,6 @@ REFIT_MEANS = True
 INFLATION = 0.3
 """A mean's price grows as this power of the correlation within clusters, which fakes evidence."""
 
-SEPARATION_KEPT = 0.5
-"""A derived penalty leaves this share of the separation: beyond, the covariance takes over."""
-
-TIED_VARIANCE = 0.25
-"""The least variance, per chance that two samples tie: zeros alone have unbounded density."""
-
 # The number of clusters
 
 CLUSTER_PRICE = 0.08
@@ -61,7 +55,7 @@ CLUSTER_PRICE = 0.08
 DOUBT_FEW = True
 """Clusters that rest on one feature or two samples are no evidence: any noise has such."""
 
-CLOUD_PRICE = 2.0
+CLOUD_PRICE = 2.5
 """What a cluster must gain, per component, over one correlated cloud, which can always be cut."""
 
 CORRELATED = 1.15

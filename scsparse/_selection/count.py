@@ -19,7 +19,7 @@ from .subsample import count_distinct_rows, require_distinct_rows
 RANGE_ENDS = (10, 20, 40)
 """The default range grows through these for as long as the data ask for more."""
 _NEAR_END = 0.75
-_ROWS_PER_CLUSTER, _ROWS_FOR_MORE = 4, 50
+_ROWS_PER_CLUSTER, _ROWS_FOR_MORE = 4, 12
 _GRAPH_COMPONENTS = 10
 _CLOUD = "gain over one cloud"
 
@@ -89,7 +89,7 @@ def choose_count(block: Block, partitions: Mapping[int, Ints], allow_one: bool) 
         {1: 0.0} | {k: evidence(profits[k], found[k].sizes) for k in found},
     )
     if (likeliest := _best(strengths)) > 1:
-        markers = block.take_columns(np.flatnonzero(profits[likeliest]))
+        markers = block.take_columns(np.flatnonzero(profits[likeliest])).compact()
         gains = {1: 0.0} | cloud_gains(markers, partitions, choices.CLOUD_PRICE)
         is_correlated = correlation(markers, partitions[likeliest]) > choices.CORRELATED
         if is_correlated:
@@ -118,4 +118,6 @@ def _weighted_view(block: Block, found: Mapping[int, Anova]) -> Floats:
     )
     if block.covariates is not None:
         block = block.adjusted(np.median([one.effects for one in found.values()], axis=0))
-    return principal_scores(weighted_columns(block, weights), max(_GRAPH_COMPONENTS, *found))
+    return principal_scores(
+        weighted_columns(block, weights).compact(), max(_GRAPH_COMPONENTS, *found)
+    )

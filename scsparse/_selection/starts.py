@@ -20,6 +20,7 @@ _MARKERS_PER_CLUSTER = 50
 _RESTARTS, _RESTARTS_OF_MANY_ROWS = 12, 2
 _ROWS_CLUSTERED = 2000
 _LEADING_SHARE = 0.1
+_GRAM_ROWS = 600
 _SAME_START = 0.95
 _ROUGH = Stopping(30, 5e-3)  # the last few samples to move do not decide a ranking
 
@@ -33,17 +34,19 @@ class Starts:
 
     def __init__(self, block: Block, most_clusters: int, seed: int) -> None:
         self._seed, width, block = seed, _width(most_clusters), residuals(block)
-        everything = principal_scores(block, width)
+        everything = _components_of_all(block, width)
         shared = _shared_squares(block, everything[:, : max(_COMPONENTS, most_clusters)])
         self.breadth = _breadth(block, shared[:_COMPONENTS].sum(axis=0))
         # Starts are compared on these features; the winner is then fitted to all.
         breadth = max(self.breadth, most_clusters / _COMPONENTS)
-        self._screened = block.take_columns(_top(shared.sum(axis=0), breadth * _SCREENED_FEATURES))
+        self._screened = block.take_columns(
+            _top(shared.sum(axis=0), breadth * _SCREENED_FEATURES)
+        ).compact()
 
         def view(variances: Floats) -> Floats:
             if len(features := _top(variances, breadth * _VIEW_FEATURES)) == block.shape[1]:
                 return everything
-            return principal_scores(block.take_columns(features), width)
+            return principal_scores(block.take_columns(features).compact(), width)
 
         self._reference = view(shared.sum(axis=0))
         self._views = {
@@ -121,7 +124,16 @@ def breadth_of(block: Block) -> float:
     if block.shape[1] <= _SCREENED_FEATURES:
         return 1.0
     block = residuals(block)
-    return _breadth(block, _shared_squares(block, principal_scores(block, _COMPONENTS)).sum(axis=0))
+    return _breadth(
+        block, _shared_squares(block, _components_of_all(block, _COMPONENTS)).sum(axis=0)
+    )
+
+
+def _components_of_all(block: Block, width: int) -> Floats:
+    """With many features, one Gram matrix is cheaper than several passes up to more samples."""
+    if block.shape[1] > _SCREENED_FEATURES:
+        return principal_scores(block, width, exact_rows=_GRAM_ROWS)
+    return principal_scores(block, width)
 
 
 def _shared_squares(block: Block, scores: Floats) -> Floats:

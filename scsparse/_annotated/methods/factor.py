@@ -23,7 +23,7 @@ class FactorMixture(MixtureMethod):
 
     def __init__(self, adata: AnnData, arguments: Mapping[str, Any]) -> None:
         super().__init__(adata, arguments)
-        self.refit = self.read_refit(arguments.get("refit"), leaves_all_to_us(arguments))
+        self.refit = self.read_refit(arguments["refit"], leaves_all_to_us(arguments))
         self.factor_counts = integer_candidates("n_factors", arguments["n_factors"], 0)
         self.loading_lambdas = real_candidates("lambda_loading", arguments["lambda_loading"], 0)
 

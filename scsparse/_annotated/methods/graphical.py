@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from anndata import AnnData
 
 from ..._matrix import Bools, Rows
@@ -34,7 +35,7 @@ class GraphicalMixture(MixtureMethod):
     def __init__(self, adata: AnnData, arguments: Mapping[str, Any]) -> None:
         super().__init__(adata, arguments)
         check_choice("covariance", arguments["covariance"], ("shared", "cluster"))
-        self.refit = self.read_refit(arguments.get("refit"), leaves_all_to_us(arguments))
+        self.refit = self.read_refit(arguments["refit"], leaves_all_to_us(arguments))
         self.shared = arguments["covariance"] == "shared"
         self.precision_lambdas = real_candidates(
             "lambda_precision", arguments["lambda_precision"], 0
@@ -67,6 +68,9 @@ class GraphicalMixture(MixtureMethod):
         )
 
     def with_slots(self, result: Result, components: Graphical, rows: Rows) -> Result:
+        if self.refit:  # the screen follows the search, so it is the same for every candidate
+            n_selected = np.full(len(result.selection["chosen"]), np.count_nonzero(result.weight))
+            result = replace(result, selection={**result.selection, "n_features": n_selected})
         names = _slot_names(self.shared, len(components.means))
         matrices = (precision.matrix for precision in components.precisions)
         return replace(result, varp=dict(zip(names, matrices, strict=True)))

@@ -91,6 +91,7 @@ class MixtureMethod(Method):
         mixture, log_likelihood = pruned.mixture, fit.expectation.log_likelihood
         if mixture is not fit.mixture:
             log_likelihood = samples.log_likelihood(mixture)
+        penalty = fit.estimator.penalty(fit.mixture.components)
         probabilities = everyone.responsibilities(mixture)
         order = size_order(probabilities.argmax(axis=1), len(mixture.proportions), n_classes)
         probabilities = np.ascontiguousarray(probabilities[:, order])
@@ -113,7 +114,7 @@ class MixtureMethod(Method):
                 "criterion": outcome.criterion,
                 "proportions": proportions,
                 "log_likelihood": float(log_likelihood),
-                "objective": float(log_likelihood - fit.estimator.penalty(components)),
+                "objective": float(fit.expectation.log_likelihood - penalty),
                 "n_iter": fit.n_iter,
             },
             obsm={"proba": probabilities},

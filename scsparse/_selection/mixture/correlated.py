@@ -11,7 +11,6 @@ from ..._matrix import Floats, Ints
 from ..._models.kmeans import kmeans
 from ..._models.mixture.em import EMPTY, Estimator, Fit, Limits, Mixture, Samples, run_em
 from ..._models.partitions import best_first, distinct, one_hot
-from .. import choices
 from .family import Family, Setting
 from .known import agreeing
 from .lattice import Axis, Lattice, Point
@@ -20,6 +19,7 @@ Estimate = TypeVar("Estimate")
 
 _PUBLISHED_STARTS = 10
 _CONTENDERS = 2
+_SEPARATION_KEPT = 0.5
 _SEARCH_ITERATIONS = 50
 _SEARCH_TOL, _SEARCH_TOL_PER_FEATURE = 1e-3, 5e-5
 _ROWS_OF_A_SEARCH = 5000
@@ -165,7 +165,7 @@ class Correlated(Family[FirstEstimates[Estimate]]):
             return True
         weighted = sizes[:, None] * averages / self.variances
         separation = float(np.vdot(weighted, averages)) - (len(sizes) - 1) * len(center)
-        return bool(np.vdot(weighted, means) <= max(choices.SEPARATION_KEPT * separation, 1e-9))
+        return bool(np.vdot(weighted, means) <= max(_SEPARATION_KEPT * separation, 1e-9))
 
     def information(
         self, criterion: str, samples: Samples, start: Any, fit: Fit, kept: Mixture

@@ -3,9 +3,8 @@
 import numpy as np
 
 from ..._matrix import Bools, Floats, Rows
-from .. import choices
 
-_LEAST_VARIANCE = 1e-8
+_LEAST_VARIANCE, _TIED_VARIANCE = 1e-8, 0.25
 _ROWS_FOR_TIES = 400
 _MOSTLY_TIED = 0.2501  # just above a round number, which ties among few samples would often hit
 
@@ -17,7 +16,7 @@ def variance_floor(data: Rows, variances: Floats) -> tuple[Floats, Bools]:
     unbounded density. So the floor rises with the chance that two samples tie.
     """
     chances = tie_chances(data)
-    shares = np.maximum(choices.TIED_VARIANCE * chances, _LEAST_VARIANCE)
+    shares = np.maximum(_TIED_VARIANCE * chances, _LEAST_VARIANCE)
     return variances * shares, chances > _MOSTLY_TIED
 
 
