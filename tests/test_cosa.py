@@ -193,3 +193,18 @@ def test_bad_arguments_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         scs.tl.cosa(adata, **options)
     assert_same(adata, blobs())
+
+
+def test_significance_and_covariates_allow_for_spread():
+    adata, noise = tight(), tight(n_tight=0)
+    adata.obs["batch"] = np.resize(["a", "b"], adata.n_obs)
+    scs.tl.cosa(adata, 3, covariates="batch", max_iter=20)
+    assert not len(adata.uns["cosa"]["warnings"])
+    for one in (adata, noise):
+        scs.tl.cosa(one, 3, max_iter=20)
+        scs.tl.significance(one, n_permutations=19)
+    assert adata.uns["cosa"]["significance"]["p_value"] == 0.05
+    assert noise.uns["cosa"]["significance"]["p_value"] > 0.05
+    found = adata.var["cosa_fdr"].to_numpy() <= 0.05
+    assert found[:75].all()
+    assert found[75:].sum() <= 5

@@ -8,6 +8,7 @@ from .._matrix import Floats, Ints
 from .._models.anova import free_cross
 from .._models.partitions import one_hot
 from .._selection.count import choose_count
+from .._selection.spread import count_by_spread
 from .._selection.subsample import search_rows
 from .chromosomes import is_sex_or_mitochondrial
 from .lookup import column, listing
@@ -25,7 +26,8 @@ def diagnose(run: Run, result: Result, method: Method) -> Result:
     names = run.adata.var_names[run.cohort.matrix.columns]
     notes = [*_weight_notes(result.weight, names, method), *_chromosome_notes(run, result.weight)]
     if result.labels is not None:
-        notes += _size_notes(run, result) + _covariate_notes(run, result.labels[run.cohort.kept])
+        notes += _size_notes(run, result)
+        notes += _covariate_notes(run, result.labels[run.cohort.kept], method)
     return replace(result, notes=[*result.notes, *notes])
 
 
@@ -81,7 +83,7 @@ def _chromosome_notes(run: Run, weight: Floats) -> list[str]:
     ]
 
 
-def _covariate_notes(run: Run, labels: Ints) -> list[str]:
+def _covariate_notes(run: Run, labels: Ints, method: Method) -> list[str]:
     training = run.cohort.training
     labels = np.unique(labels, return_inverse=True)[1]
     if training.covariates is None:
@@ -104,9 +106,10 @@ def _covariate_notes(run: Run, labels: Ints) -> list[str]:
                 f"can hardly be told apart. {remedy}"
             ]
         rows = search_rows(training.shape, members.shape[1], run.plan.seed, known=labels)
-        if choose_count(
-            training.take_rows(rows), {members.shape[1]: labels[rows]}, True
-        ).has_clusters:
+        block, partitions = training.take_rows(rows), {members.shape[1]: labels[rows]}
+        if choose_count(block, partitions, True).has_clusters or (
+            method.compares_spreads and count_by_spread(block, partitions).has_clusters
+        ):
             return []
     return [
         f"No clusters remain once the covariates ({names}) are allowed for. If a covariate is "

@@ -94,6 +94,15 @@ def count_by_spread(block: Block, partitions: Mapping[int, Ints]) -> Count:
     return Count(best, rule, strengths, dict(partitions), strengths[best] > 0)
 
 
+def explained_spreads(block: Block, labels: Ints) -> Floats:
+    """As R², with the geometric mean of the clusters' variances, which one tight cluster lowers."""
+    sizes, total = np.bincount(labels)[:, None], block.column_variances
+    variances = group_moments(block, labels, len(sizes))[1]
+    ratios = np.divide(variances, total, out=np.ones(variances.shape), where=total > 0)
+    logarithms = (sizes * np.log((sizes * ratios + 1) / (sizes + 1))).sum(axis=0) / len(labels)
+    return np.round(np.maximum(1 - np.exp(logarithms), 0), 10)
+
+
 def _pooled(means: Floats, variances: Floats, counts: Floats) -> tuple[Floats, Floats]:
     shares = counts / np.maximum(counts.sum(axis=0), 1)
     mean = (shares * means).sum(axis=0)

@@ -2,6 +2,7 @@ import numpy as np
 from anndata import AnnData
 
 from .._annotated.notes import warn
+from .._annotated.registry import method_class
 from .._annotated.rerun import Rerun
 from .._annotated.slots import Slots, check_copy
 from .._annotated.stored import find_result
@@ -14,6 +15,7 @@ from .._runtime.seeds import RandomState, as_seed, child_seed, stream
 from .._runtime.threads import single_threaded_blas
 from .._runtime.workers import Workers
 from .._selection.resampling import explained_shares, false_discovery_rates, overall_p_value
+from .._selection.spread import explained_spreads
 from .._selection.subsample import search_rows
 
 _CLEAR = 0.05
@@ -87,6 +89,8 @@ def significance(
             if matrix.covariates is None
             else centred.rescaled(matrix.scale)
         )
+        by_spread = method_class(stored.method).compares_spreads
+        explained = explained_spreads if by_spread else explained_shares
         everything = np.arange(matrix.shape[1])
 
         def null_shares(task: tuple[int, Ints]) -> Floats:
@@ -94,9 +98,9 @@ def significance(
             shuffle = child_seed(seed, "significance", index)
             fit = rerun(raw.permuted(shuffle, permuted).to_array(), rows, matrix.columns, shuffle)
             block = centred.permuted(shuffle, permuted).take_rows(np.flatnonzero(fit.rows))
-            return explained_shares(block, fit.labels[fit.rows])[permuted]
+            return explained(block, fit.labels[fit.rows])[permuted]
 
-        observed = explained_shares(centred, labels[rows])
+        observed = explained(centred, labels[rows])
         p_value, rates = 1.0, np.ones(len(observed))
         if observed.any():
             null = workers.map(

@@ -89,6 +89,8 @@ class Method(ABC):
     """Whether the fit estimates their effects itself, so that it needs no first adjustment."""
     drops_features = False
     """Whether the features that it does not select have one mean for all clusters."""
+    compares_spreads = False
+    """Whether its clusters may differ in spread alone."""
     selects = True
     scale = False
     known: Ints | None = None

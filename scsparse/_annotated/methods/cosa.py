@@ -29,6 +29,7 @@ _FEWEST_VALUES_FOR_THREADS = 50_000
 
 class Cosa(Method):
     searches_quickly = False
+    compares_spreads = True
     selects = False
 
     def __init__(self, adata: AnnData, arguments: Mapping[str, Any]) -> None:
