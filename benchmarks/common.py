@@ -110,9 +110,17 @@ def run_r(code: str, **matrices: np.ndarray) -> np.ndarray:
 
 
 def report(title: str, rows: list[Mapping[str, object]] | pd.DataFrame) -> None:
-    """Print a table of results."""
-    table = pd.DataFrame(rows).to_string(index=False, float_format=lambda value: f"{value:.4g}")
-    print(f"\n{title}\n{table}", flush=True)
+    """Print a table of results, in Markdown."""
+    table = pd.DataFrame(rows)
+    lines = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
+    text = "".join(f"| {' | '.join(map(_cell, line))} |\n" for line in lines)
+    print(f"\n{title}\n\n{text}", flush=True)
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    return "" if np.isnan(value) else f"{value:.0f}" if abs(value) >= 100 else f"{value + 0:.3g}"
 
 
 def real_sets() -> Iterator[tuple[str, str, AnnData]]:

@@ -5,16 +5,17 @@ The paper's loadings are only partly known, so compare the order of the methods,
 
 import argparse
 
+import numpy as np
 import pandas as pd
 from common import report, silence_warnings
 from joblib import Parallel, delayed
+from scipy.stats import multivariate_normal
 from sklearn.metrics import adjusted_rand_score
 
 import scsparse as scs
 
 # By shift and c: the paper's ARI for PMFA, MFA and PMND.
 PAPER = {
-    (0, 0): (1, 1, 1),
     (4.5, 1): (0.87, 0.02, 0.51),
     (4.5, 2): (0.94, 0.02, 0.48),
     (6, 1): (0.99, 0.10, 0.45),
@@ -22,17 +23,30 @@ PAPER = {
 }
 
 
+def bayes_labels(adata, shift):
+    densities = [
+        np.log(share)
+        + multivariate_normal(np.full(20, k * shift), b @ b.T + np.eye(20)).logpdf(adata.X[:, :20])
+        for k, (share, b) in enumerate(zip((0.6, 0.4), adata.uns["true_loadings"], strict=True))
+    ]
+    return np.argmax(densities, axis=0)
+
+
 def replicate(shift, strength, seed):
     silence_warnings()
-    both = scs.datasets.simulate_factor(shift, strength=strength, n_samples=200, random_state=seed)
+    both = scs.datasets.simulate_factor(
+        shift, strength=strength, loading_mean=0.75, n_samples=200, random_state=seed
+    )
     adata, tuned = both[::2].copy(), {"holdout": both[1::2].copy(), "scale": True}
-    unpenalized = {"lambda_mean": 0, "lambda_loading": 0}
-    pmfa, mfa, pmnd = PAPER[shift, strength]
+    pmfa, _, pmnd = PAPER[shift, strength]
     procedures = {
         "factor, default": (scs.tl.factor_gmm, {}, pmfa),
         "PMFA": (scs.tl.factor_gmm, tuned | {"n_factors": 2}, pmfa),
-        "MFA": (scs.tl.factor_gmm, tuned | {"n_factors": 2} | unpenalized, mfa),
-        "PMND": (scs.tl.penalized_gmm, tuned | {"penalty": "l1", "adaptive": False}, pmnd),
+        "PMND": (
+            scs.tl.penalized_gmm,
+            tuned | {"penalty": "l1", "adaptive": False, "refit": False},
+            pmnd,
+        ),
     }
     rows = []
     for name, (tool, options, paper) in procedures.items():
@@ -43,9 +57,9 @@ def replicate(shift, strength, seed):
                 "shift": shift,
                 "c": strength,
                 "method": name,
-                "K": labels.nunique(),
                 "right K %": 100 * (labels.nunique() == truth.nunique()),
                 "ARI": adjusted_rand_score(truth, labels),
+                "Bayes ARI": adjusted_rand_score(truth, bayes_labels(adata, shift)),
                 "paper ARI": paper,
                 "noise kept": (adata.var["fit_selected"] & ~adata.var["informative"]).sum(),
             }
@@ -55,7 +69,7 @@ def replicate(shift, strength, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=20)
+    parser.add_argument("--replications", type=int, default=12)
     parser.add_argument("--n-jobs", type=int, default=-1)
     options = parser.parse_args()
     found = Parallel(options.n_jobs)(

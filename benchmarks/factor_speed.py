@@ -31,7 +31,7 @@ def our_iteration(values, labels):
     means = np.array([values[labels == k].mean(axis=0) for k in range(3)])
     loadings = np.random.default_rng(0).random((3, 2, p))
     mixture = Mixture(np.bincount(labels) / len(labels), Factors(means, loadings, np.ones(p)))
-    climb = partial(run_em, samples, FactorStep(0.0, 0.0, np.zeros(p), np.full(p, 1e-8)), mixture)
+    climb = partial(run_em, samples, FactorStep(0.0, 0.0, np.full(p, 1e-8)), mixture)
     with single_threaded_blas():
         return seconds(partial(climb, Limits(50, -1)), 5) / 50
 

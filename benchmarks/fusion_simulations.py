@@ -77,7 +77,7 @@ def clusters_in_noise(seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=50)
+    parser.add_argument("--replications", type=int, default=40)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--procedures", nargs="+", choices=PROCEDURES, default=["default", "APFP"])
     parser.add_argument("--n-jobs", type=int, default=-1)

@@ -1,7 +1,7 @@
 """Tables 3 and 4 of Zhou, Pan and Shen (2009), each set-up with its matching covariance.
 
 "Bayes ARI" classifies with the true densities, which no clustering can beat on average. The
-defaults see the 80 samples only; the held-out likelihood also gets 80 for tuning, as in the paper.
+paper reports fewer errors than that rule makes, so its ARIs are no target.
 """
 
 import argparse
@@ -18,7 +18,7 @@ import scsparse as scs
 
 SYMMETRIC, CHAIN = 0.6 + 0.4 * np.eye(10), toeplitz(0.6 ** np.arange(10))
 TRUTH = {2: (SYMMETRIC, SYMMETRIC), 3: (CHAIN, CHAIN), 4: (SYMMETRIC, CHAIN)}
-PAPER = {1: (43, np.nan), 2: (72, 0.49), 3: (93, 0.81), 4: (100, 0.84)}
+PAPER = {1: 43, 2: 72, 3: 93, 4: 100}
 
 
 def bayes_labels(values, setup):
@@ -32,15 +32,9 @@ def bayes_labels(values, setup):
 def replicate(setup, seed):
     silence_warnings()
     adata = scs.datasets.simulate_graphical(setup, random_state=seed)
-    tuning = scs.datasets.simulate_graphical(setup, random_state=10_000 + seed)
     truth, noise = adata.obs["label"], ~adata.var["informative"]
-    procedures = {
-        "default": {"n_clusters": [1, 2, 3]},
-        "held-out likelihood": {"n_clusters": [1, 2, 3], "holdout": tuning},
-    }
-    if setup > 1:
-        procedures["held-out, K = 2"] = {"n_clusters": 2, "holdout": tuning}
-        procedures["held-out, from true labels"] = {"init": "label", "holdout": tuning}
+    procedures = {"K searched in 1-3": {"n_clusters": [1, 2, 3]}}
+    procedures |= {"K = 2": {"n_clusters": 2}} if setup > 1 else {}
     bayes = adjusted_rand_score(truth, bayes_labels(adata.X, setup)) if setup > 1 else np.nan
     rows = []
     for name, options in procedures.items():
@@ -52,10 +46,9 @@ def replicate(setup, seed):
                 "set-up": setup,
                 "procedure": name,
                 "right K %": 100 * (labels.nunique() == truth.nunique()),
-                "paper right K %": PAPER[setup][0],
+                "paper right K %": PAPER[setup],
                 "ARI": adjusted_rand_score(truth, labels) if setup > 1 else np.nan,
                 "Bayes ARI": bayes,
-                "paper ARI": PAPER[setup][1],
                 "noise kept": (adata.var["graphical_gmm_selected"] & noise).sum(),
             }
         )
@@ -64,7 +57,7 @@ def replicate(setup, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=20)
+    parser.add_argument("--replications", type=int, default=30)
     parser.add_argument("--n-jobs", type=int, default=-1)
     options = parser.parse_args()
     found = Parallel(options.n_jobs)(

@@ -1,4 +1,4 @@
-"""Sparse matrices of many cells: time, accuracy, memory, and use of two cores."""
+"""Sparse matrices of many cells: time, accuracy and memory."""
 
 import argparse
 import resource
@@ -9,18 +9,12 @@ from functools import partial
 from pathlib import Path
 
 import anndata
-import numpy as np
-import pandas as pd
 import scanpy as sc
 from anndata import AnnData
 from common import ari, extra_gigabytes, report, seconds, silence_warnings
 from sklearn.cluster import KMeans
-from sklearn.metrics import adjusted_rand_score
 
 import scsparse as scs
-from scsparse._matrix import Matrix, open_source
-from scsparse._models.weighted.alternation import State
-from scsparse._models.weighted.kmeans import StreamedKMeans
 
 TOOLS = ("sparse_kmeans", "penalized_gmm")
 CLEAR, FAINT = 50, 20  # markers per group
@@ -34,25 +28,31 @@ def gigabytes(adata: AnnData) -> float:
     return (adata.X.data.nbytes + adata.X.indices.nbytes) / 1e9
 
 
-def against_peers(n_markers: int) -> dict[str, float]:
-    adata = scs.datasets.simulate_cells(100_000, n_markers=n_markers)
-    peers = [KMeans(10, n_init=1, random_state=seed) for seed in range(3)]
-    peer = np.median([seconds(partial(model.fit, adata.X), 1) for model in peers])
-    peer_ari = np.mean([adjusted_rand_score(adata.obs["label"], model.labels_) for model in peers])
-    rows, times = [{"call": "KMeans(n_init=1), 3 seeds", "s": peer, "ARI": peer_ari}], {}
-    for tool in TOOLS:
-        times[tool] = seconds(partial(fit, tool, adata), 2)
-        rows.append(
-            {"call": tool, "s": times[tool], "ARI": ari(adata, tool), "ratio": times[tool] / peer}
-        )
-    ranking = seconds(partial(sc.tl.rank_genes_groups, adata, "label"), 2)
-    explaining = seconds(partial(scs.tl.penalized_gmm, adata, labels="label"), 2)
-    rows.append({"call": "rank_genes_groups", "s": ranking})
-    rows.append(
-        {"call": "penalized_gmm(labels=...)", "s": explaining, "ratio": explaining / ranking}
-    )
-    report(f"100,000 cells, {n_markers} markers per group", rows)
-    return times
+def pca_kmeans(adata: AnnData) -> None:
+    sc.pp.pca(adata)
+    adata.obs["peer"] = KMeans(10, n_init=10, random_state=0).fit_predict(adata.obsm["X_pca"])
+
+
+def leiden(adata: AnnData) -> None:
+    sc.pp.pca(adata)
+    sc.pp.neighbors(adata)
+    sc.tl.leiden(adata, flavor="igraph", n_iterations=2, key_added="peer")
+
+
+def against_peers() -> dict[str, float]:
+    adata, rows = scs.datasets.simulate_cells(100_000, n_markers=CLEAR), []
+    faint = scs.datasets.simulate_cells(100_000, n_markers=FAINT)
+    calls = {tool: (partial(fit, tool), tool) for tool in TOOLS}
+    calls["PCA, ten k-means starts"] = (pca_kmeans, "peer")
+    calls["PCA, neighbours, Leiden (K not given)"] = (leiden, "peer")
+    for name, (call, key) in calls.items():
+        call(adata[:9000].copy())  # compiles
+        row = {"call": name, "s": seconds(partial(call, adata), 1), "ARI": ari(adata, key)}
+        if call is not leiden:
+            row |= {"faint: s": seconds(partial(call, faint), 1), "its ARI": ari(faint, key)}
+        rows.append(row)
+    report("100,000 cells", rows)
+    return {row["call"]: row["s"] for row in rows}
 
 
 def rare_group() -> None:
@@ -69,40 +69,10 @@ def rare_group() -> None:
                     "tool": tool,
                     "recall": found[rare].mean(),
                     "precision": rare[found].mean(),
+                    "flagged as outliers": adata.obs[f"{tool}_outlier"][rare].mean(),
                 }
             )
     report("A group of 1% among 100,000 cells", rows)
-
-
-def lloyd_iteration() -> None:
-    values = scs.datasets.simulate_cells(100_000).X
-    wide, p = values.astype(np.float64), values.shape[1]
-    means = wide[:10].toarray()
-    members = pd.get_dummies(np.arange(values.shape[0]) % 10).to_numpy(np.float64)
-    bare = seconds(lambda: (wide @ means.T, wide.T @ members))
-    matrix = Matrix(open_source(values, 1), np.arange(p), np.zeros(p), np.ones(p))
-    lloyd = StreamedKMeans(matrix, refit=False)
-    ours = seconds(partial(lloyd.step, np.ones(p), State(np.ones(p), detail=means)))
-    report(
-        "One iteration on one core, all features active",
-        [{"Lloyd s": ours, "X·M and XᵀR s": bare, "ratio": ours / bare}],
-    )
-
-
-def two_cores() -> None:
-    cells = scs.datasets.simulate_cells(5000, n_markers=CLEAR)
-    searches = {
-        "sparse_kmeans, K searched": partial(scs.tl.sparse_kmeans, cells),
-        "sparse_kmeans, gap": partial(
-            scs.tl.sparse_kmeans, cells, 10, criterion="gap", n_permutations=5
-        ),
-        "penalized_gmm, K searched": partial(scs.tl.penalized_gmm, cells, range(8, 13)),
-    }
-    rows = []
-    for name, search in searches.items():
-        one, two = (seconds(partial(search, n_jobs=n_jobs, progress=False), 1) for n_jobs in (1, 2))
-        rows.append({"search": name, "one core s": one, "two cores s": two, "speed-up": one / two})
-    report("5000 cells", rows)
 
 
 def many_cells(n_cells: int, times: dict[str, float]) -> None:
@@ -118,7 +88,7 @@ def many_cells(n_cells: int, times: dict[str, float]) -> None:
                 "ARI": ari(adata, tool),
             }
             rows.append(row | {"extra GB": extra_gigabytes(partial(fit, tool, adata))})
-        report(f"{n_cells:,} cells, a matrix of {gigabytes(adata):.2f} GB", rows)
+        report(f"Many cells: {n_cells:,}", [row | {"matrix GB": gigabytes(adata)} for row in rows])
         command = [
             sys.executable,
             __file__,
@@ -136,8 +106,10 @@ def backed_under_cap(path: str, cap: float) -> None:
     adata, rows = anndata.read_h5ad(path, backed="r"), []
     for tool in TOOLS:
         elapsed = seconds(partial(fit, tool, adata), 1)
-        rows.append({"tool": tool, "s": elapsed, "ARI": ari(adata, tool)})
-    report(f"Backed, with the process limited to {cap:.2f} GB", rows)
+        rows.append(
+            {"tool": tool, "s": elapsed, "ARI": ari(adata, tool), "process limited to GB": cap}
+        )
+    report("Backed", rows)
 
 
 if __name__ == "__main__":
@@ -150,9 +122,6 @@ if __name__ == "__main__":
     if arguments.backed:
         backed_under_cap(arguments.backed, arguments.cap)
     else:
-        times = against_peers(CLEAR)
-        against_peers(FAINT)
+        times = against_peers()
         rare_group()
-        lloyd_iteration()
-        two_cores()
         many_cells(arguments.cells, times)

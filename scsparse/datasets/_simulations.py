@@ -226,6 +226,7 @@ def simulate_factor(
     shift: float = 6.0,
     *,
     strength: float = 2.0,
+    loading_mean: float = 1.0,
     n_samples: int = 100,
     n_features: int = 100,
     random_state: RandomState = 0,
@@ -233,8 +234,8 @@ def simulate_factor(
     """Two clusters with two latent factors each (after Xie, Pan and Shen 2010, §3.1).
 
     The first 60% of the samples form one cluster. The first 20 features have loadings drawn for
-    each cluster from a normal distribution with mean √c and standard deviation 0.3√c; the mean is
-    our choice. All features have standard normal noise.
+    each cluster from a normal distribution with mean `loading_mean`·√c and standard deviation
+    0.3√c. All features have standard normal noise.
 
     The loadings depend on the seed. For a tuning set that shares them, double `n_samples` and take
     ``adata[::2]`` and ``adata[1::2]``.
@@ -245,6 +246,9 @@ def simulate_factor(
         The second cluster's mean in the first 20 features; the first cluster's is 0.
     strength
         The paper's c. If it and `shift` are both 0, there is one cluster.
+    loading_mean
+        The paper does not give it. At 1 the factors lie nearly along the shift, which is harder
+        than the paper's results suggest; 0.75 is about as hard.
     n_samples
         The number of samples.
     n_features
@@ -255,7 +259,8 @@ def simulate_factor(
     Returns
     -------
     AnnData
-        With the truth in `.obs["label"]` and `.var["informative"]`.
+        With the truth in `.obs["label"]` and `.var["informative"]`, and the loadings as clusters ×
+        20 × 2 in `.uns["true_loadings"]`.
 
     Examples
     --------
@@ -269,11 +274,15 @@ def simulate_factor(
     has_clusters = shift > 0 or strength > 0
     labels = ((np.arange(n_samples) >= round(0.6 * n_samples)) & has_clusters).astype(np.intp)
     rng = _generator(random_state)
-    loadings = np.sqrt(strength) * rng.normal(1, 0.3, (2, 20, 2))
+    loadings = np.sqrt(strength) * rng.normal(
+        check_real("loading_mean", loading_mean, 0), 0.3, (2, 20, 2)
+    )
     factors = rng.standard_normal((n_samples, 2))
     values = rng.standard_normal(shape)
     values[:, :20] += np.einsum("ijq,iq->ij", loadings[labels], factors) + shift * labels[:, None]
-    return with_truth(values, labels, (np.arange(n_features) < 20) & has_clusters)
+    adata = with_truth(values, labels, (np.arange(n_features) < 20) & has_clusters)
+    adata.uns["true_loadings"] = loadings
+    return adata
 
 
 def _generator(random_state: RandomState) -> np.random.Generator:

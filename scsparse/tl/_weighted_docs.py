@@ -3,8 +3,8 @@
 WEIGHTED_DOCS = {
     "n_clusters": """
         n_clusters
-            The number of clusters. A sequence, or `None` for 2 to at most 12, is searched by
-            prediction strength.
+            The number of clusters. A sequence is searched. `None` searches from 2 to 10, and on to
+            40 if the data ask for it: see :doc:`/methods/defaults`.
         """,
     "sparsity": """
         l1_bound
@@ -15,9 +15,10 @@ WEIGHTED_DOCS = {
         """,
     "criterion": """
         criterion
-            How the sparsity is chosen. `"auto"` clusters with a few hundred features, then tightens
-            the bound as long as the clusters and 95% of the objective remain. `"gap"` is the
-            paper's gap statistic, and `"gap_1se"` its sparser rule of one standard deviation.
+            How the sparsity is chosen. `"auto"` clusters with a few hundred features, or more if all
+            are faint, then tightens the bound as long as the clusters and 95% of the objective
+            remain. `"gap"` is the paper's gap statistic, and `"gap_1se"` its sparser rule of one
+            standard deviation.
         n_permutations
             The number of permuted data sets for the gap statistic.
         """,
@@ -34,7 +35,8 @@ WEIGHTED_DOCS = {
     "init": """
         init
             `"auto"` compares varied starts. `"published"` is the paper's start from all features.
-            The name of an `.obs` column starts from its labels.
+            The name of an `.obs` column starts from its labels; a result's key, with
+            another `n_clusters`, from the partition that its search kept.
         """,
     "stopping": """
         max_iter

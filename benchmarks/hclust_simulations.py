@@ -1,48 +1,22 @@
-"""Sparse hierarchical and k-medoids clustering beside their non-sparse versions."""
+"""Sparse hierarchical clustering beside the plain kind, in the paper's simulations."""
 
-from itertools import product
-
-import kmedoids
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from common import ari, panel, report, silence_warnings
+from common import ari, report, silence_warnings
 from scipy.cluster import hierarchy
-from scipy.spatial.distance import pdist, squareform
+from scipy.spatial.distance import pdist
 from sklearn.metrics import adjusted_rand_score
 
 import scsparse as scs
 
-METRICS = ("sqeuclidean", "cityblock")
 REPLICATIONS = 20
 
 
 def plain_labels(adata: AnnData, k: int, method: str, metric: str) -> np.ndarray:
     pairs = pdist(adata.X, metric)
-    if method == "k-medoids":
-        return kmedoids.fasterpam(squareform(pairs), k, random_state=0, n_cpu=1).labels
     tree = hierarchy.linkage(np.sqrt(pairs) if method == "ward" else pairs, method)
     return hierarchy.fcluster(tree, k, "maxclust")
-
-
-def on_panel() -> None:
-    rows = []
-    for (name, adata), method, metric in product(
-        panel(), ("ward", "complete", "average", "eisen", "k-medoids"), METRICS
-    ):
-        k = adata.obs["label"].nunique()
-        if method == "k-medoids":
-            scs.tl.sparse_kmedoids(adata, k, metric=metric, key_added="fit")
-        else:
-            scs.tl.sparse_hclust(adata, k, metric=metric, linkage=method, key_added="fit")
-        row = {"data": name, "method": method, "metric": metric, "sparse": ari(adata, "fit")}
-        if method != "eisen":
-            row["plain"] = adjusted_rand_score(
-                adata.obs["label"], plain_labels(adata, k, method, metric)
-            )
-        rows.append(row)
-    means = pd.DataFrame(rows).groupby(["method", "metric"], sort=False)[["sparse", "plain"]].mean()
-    report("Mean adjusted Rand index over the panel, true K given", means.reset_index())
 
 
 def on_simulations() -> None:
@@ -69,4 +43,3 @@ def on_simulations() -> None:
 if __name__ == "__main__":
     silence_warnings()
     on_simulations()
-    on_panel()
