@@ -14,7 +14,7 @@ from helpers import TOOLS, assert_same, blobs, fit, with_values
 import scsparse as scs
 from scsparse._annotated.separation import separation_in_words
 from scsparse._annotated.stored import find_result
-from scsparse._selection.valleys import VALLEY_DEPTH, valley_test
+from scsparse._selection.valleys import VALLEY_DEPTH, Valleys, joined_groups, valley_test
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -96,6 +96,21 @@ def test_a_tiny_cluster_joins_the_nearest_and_bridges_nothing():
     few = apart((4, 3))
     fit("sparse_kmeans", few, 2)
     assert "too few samples" in words(scs.tl.separation(few, copy=True))
+
+
+def test_a_rare_cluster_is_told_from_a_large_one():
+    rng = np.random.default_rng(0)
+    assert valley_test(rng.normal(size=50_000), rng.normal(9, size=40))[0] < 0.01
+
+
+@pytest.mark.parametrize(
+    ("sizes", "groups"),
+    [((90, 10, 90), [0, 1, 1]), ((90, 30, 90), [0, 0, 0]), ((12, 10, 12), [0, 0, 0])],
+)
+def test_a_small_cluster_is_no_bridge_between_large_ones(sizes, groups):
+    p_values = np.array([[np.nan, 0.2, 0], [0.2, np.nan, 0.6], [0, 0.6, np.nan]])
+    valleys = Valleys(p_values, None, None, np.arange(3), np.array(sizes))
+    assert joined_groups(valleys, 0.05).tolist() == groups
 
 
 def test_trimming_digs_no_gap():

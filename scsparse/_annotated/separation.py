@@ -25,7 +25,7 @@ def group_names(clusters: Sequence[str], groups: Ints) -> list[str]:
     """Each group's clusters, joined by "+"."""
     names: list[str] = []
     for group in range(groups.max() + 1):
-        name = "+".join(clusters[k] for k in np.flatnonzero(groups == group))
+        name = "+".join(clusters[k] for k in np.flatnonzero(groups == group).tolist())
         while name in names:  # a cluster may itself be called "a+b"
             name += "'"
         names.append(name)

@@ -5,7 +5,6 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 from scipy.special import fdtrc
 
 from .._matrix import Block, Bools, Floats, Ints, Matrix, Partial
@@ -14,12 +13,13 @@ from .held_out_lines import N_FOLDS, find_grains, learn_lines, place
 
 FEWEST = 6
 """Smaller clusters are not tested."""
+_FEWEST_TO_BRIDGE = 20
 VALLEY_DEPTH = 0.4
 """The null hypothesis: between two clusters the density is at least this share of that in the
 sparser one. It is below 1 because a curved gradient, or two of many pieces of one cloud, project
 with a valley of their own. `benchmarks/separation.py` measures the errors that remain."""
-# As shares of each cluster, counted from the border: where a valley may end, and the flank beyond
-# it. A flank is lengthened to a dozen samples, but stays clear of the far tail.
+# Counted from the border: where a valley may end, as shares of the smaller cluster, and each flank,
+# as shares of its own. A flank is lengthened to a dozen samples, but stays clear of the far tail.
 _VALLEY_EDGES = np.array([0.03, 0.1, 0.2])
 _FLANK_START, _FLANK_END, _FLANK_SAMPLES, _FLANK_MOST = 0.2, 0.5, 12, 0.85
 _MOST_KEPT = 200
@@ -36,6 +36,8 @@ class Valleys(NamedTuple):
     the second (1), and then NaN."""
     hosts: Ints
     """Each cluster itself or, if it is too small to test, the nearest that is not."""
+    sizes: Ints
+    """The samples that were placed for each cluster, with those of the clusters it hosts."""
 
 
 def find_valleys(
@@ -59,10 +61,11 @@ def find_valleys(
     hosts = _hosts(sums.sum(axis=1) / np.maximum(counts.sum(axis=1), 1), sizes)
     p_values, depths = np.full((2, n_clusters, n_clusters), np.nan)
     labels = hosts[labels]
-    n_kept = min(_MOST_KEPT, np.bincount(labels).max())
-    positions = np.full((n_clusters, n_clusters, n_kept), np.nan, np.float32)
+    sizes = np.bincount(labels, minlength=n_clusters)
+    n_kept = min(_MOST_KEPT, int(sizes.max()))
+    positions = np.full((n_clusters, n_clusters, n_kept), np.nan)
     if len(tested) < 2:
-        return Valleys(p_values, depths, positions, hosts)
+        return Valleys(p_values, depths, positions, hosts, sizes)
 
     for total in (sums, squares, counts):
         total[:] = total.sum(axis=1, keepdims=True) - total  # of the other folds
@@ -87,7 +90,7 @@ def find_valleys(
             n = min(len(values), n_kept)
             kept = values[((np.arange(n) + 0.5) * len(values) / n).astype(np.intp)]
             positions[k, other, :n] = (kept - origin) / (length or 1)
-    return Valleys(p_values, depths, positions, hosts)
+    return Valleys(p_values, depths, positions, hosts, sizes)
 
 
 def valley_test(first: Floats, second: Floats) -> tuple[float, float]:
@@ -99,9 +102,9 @@ def valley_test(first: Floats, second: Floats) -> tuple[float, float]:
     """
     values, border = np.sort(np.r_[first, second]), len(first)
     sides = values[:border][::-1], values[border:]  # each from the border outwards
-    left, right = (np.unique((_VALLEY_EDGES * len(s)).astype(int)) for s in sides)
-    n_spacings = 1 + left[:, None] + right
-    spacing = (sides[1][right] - sides[0][left, None]) / n_spacings
+    edges = np.unique((_VALLEY_EDGES * min(map(len, sides))).astype(int))
+    n_spacings = 1 + edges[:, None] + edges
+    spacing = (sides[1][edges] - sides[0][edges, None]) / n_spacings
     if not spacing.any():
         return 1.0, 1.0
     p_values, ratios = np.zeros(spacing.shape), np.full(spacing.shape, np.inf)
@@ -117,11 +120,23 @@ def valley_test(first: Floats, second: Floats) -> tuple[float, float]:
     return float(p_values[best]), float(1 / max(ratios[best], 1e-12))
 
 
-def joined_groups(p_values: Floats, hosts: Ints, alpha: float) -> Ints:
-    """A number for each cluster, shared by those that a chain of pairs without a gap connects."""
-    linked = p_values > alpha
-    linked[np.arange(len(hosts)), hosts] = True
-    return connected_components(linked, directed=False)[1].astype(np.intp)
+def joined_groups(valleys: Valleys, alpha: float) -> Ints:
+    """A number for each cluster, shared by those that a chain of pairs without a gap connects.
+
+    A small cluster often shows no gap for want of samples. It joins the likeliest of its much
+    larger neighbours, but is too sparse to be the bridge between two of them.
+    """
+    groups, sizes = valleys.hosts.copy(), valleys.sizes
+    a, b = np.nonzero(np.triu(valleys.p_values > alpha))
+    smaller = np.minimum(sizes[a], sizes[b])
+    is_weak = smaller < _FEWEST_TO_BRIDGE
+    for link in np.lexsort((-valleys.p_values[a, b], is_weak)):
+        first, second = groups == groups[a[link]], groups == groups[b[link]]
+        bank = min(sizes[first].max(), sizes[second].max())
+        if not (is_weak[link] and smaller[link] < VALLEY_DEPTH * bank):
+            groups[second] = groups[a[link]]
+    firsts = (groups[:, None] == groups).argmax(axis=1)
+    return np.unique(firsts, return_inverse=True)[1]
 
 
 def _totals(n_groups: int, block: Block, groups: Ints) -> Partial:

@@ -26,7 +26,7 @@ def separation(adata: AnnData, key: str | None = None) -> pd.DataFrame:
     - `p_value`: missing if either cluster is too small to test.
     - `separated`: whether the p-value is at most `alpha`.
     - `joined`: whether the two share a group in `.obs[key + "_separated"]`. The ends of a gradient
-      are separated, yet joined through its middle.
+      are separated, yet joined through its middle. A small cluster may be neither.
 
     Examples
     --------

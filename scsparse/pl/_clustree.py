@@ -78,10 +78,12 @@ def clustree(
         )
     chosen = len(stored.clusters)
     partitions = dict(sorted((stored.partitions | {chosen: stored.labels}).items()))
-    levels = [np.unique(labels[rows], return_inverse=True)[1] for labels in partitions.values()]
+    levels: list[Ints] = [
+        np.unique(labels[rows], return_inverse=True)[1] for labels in partitions.values()
+    ]
     fills, legend = _fills(stored, stored.key if color is None else color, rows, levels)
     flows = [_counts(upper, lower) for upper, lower in pairwise(levels)]
-    places = _places(levels[0].max() + 1, flows)
+    places = _places(int(levels[0].max()) + 1, flows)
 
     n_widest, n_levels = max(map(len, places)), len(levels)
     pitch = float(np.clip(6 / max(n_widest, n_levels), _TIGHTEST, _ROOMIEST))
@@ -140,7 +142,7 @@ def _counts(first: Ints, second: Ints) -> Ints:
 
 def _places(n_first: int, flows: list[Ints]) -> list[Floats]:
     """Evenly spaced, in the order of the clusters above that their samples come from."""
-    places = [np.arange(n_first) - (n_first - 1) / 2]
+    places: list[Floats] = [np.arange(n_first) - (n_first - 1) / 2]
     for flow in flows:
         pull = flow.astype(np.float64) ** 2  # so that a few strays do not drag a cluster away
         ranks = np.argsort(np.argsort(places[-1] @ pull / pull.sum(axis=0), kind="stable"))
@@ -165,7 +167,7 @@ def _draw_clusters(
 ) -> None:
     sizes = np.concatenate([np.bincount(labels) for labels in levels])
     areas = (0.85 * pitch) ** 2 * (0.12 + 0.88 * sizes / sizes.max())
-    centres = np.array([(x, level) for level, row in enumerate(places) for x in row])
+    x, y = np.array([(place, level) for level, row in enumerate(places) for place in row]).T
     owners, wedges, colors = [], [], []
     for owner, slices in enumerate(fills):
         start = 90.0
@@ -175,6 +177,6 @@ def _draw_clusters(
             owners.append(owner)
             colors.append(color)
             start += 360 * share
-    pies = ax.scatter(*centres[owners].T, s=areas[owners], color=colors, lw=0, zorder=3)
+    pies = ax.scatter(x[owners], y[owners], s=areas[owners], color=colors, lw=0, zorder=3)
     pies.set_paths(wedges)
-    ax.scatter(*centres.T, s=areas, fc="none", ec="w", lw=0.6, zorder=4, label="Clusters")
+    ax.scatter(x, y, s=areas, fc="none", ec="w", lw=0.6, zorder=4, label="Clusters")

@@ -111,7 +111,7 @@ def consensus(
 
 
 def _ordered(shares: Floats, labels: Ints) -> Ints:
-    order = np.arange(len(labels))
+    order: Ints = np.arange(len(labels))
     if len(labels) > 1:
         distances = squareform(1 - np.nan_to_num(shares, nan=0.5), checks=False)
         order = leaf_order(linkage(distances, "average"))

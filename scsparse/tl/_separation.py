@@ -73,12 +73,12 @@ def separation(
         labels = stored.labels[rows]
         valleys = find_valleys(matrix, labels, stored.members[rows], len(clusters), seed)
 
-    groups = joined_groups(valleys.p_values, valleys.hosts, alpha)
+    groups = joined_groups(valleys, alpha)
     summary = {
         "p_values": valleys.p_values,
         "depths": valleys.depths,
-        "positions": valleys.positions,
-        "sizes": np.bincount(valleys.hosts[labels], minlength=len(clusters)),
+        "positions": valleys.positions.astype(np.float32),
+        "sizes": valleys.sizes,
         "tested": valleys.hosts == np.arange(len(clusters)),
         "groups": groups,
         "alpha": float(alpha),
