@@ -203,6 +203,15 @@ def test_another_scale_is_noticed_and_matched(change):
     assert labels == truth(new) and flags.mean() <= 0.05 and "match_scale" not in said
 
 
+def test_scaling_is_noticed_where_it_leaves_the_typical_feature_as_it_was():
+    reference, new = blobs((60, 60), 200, shift=3), blobs((60, 60), 200, shift=3, seed=1)
+    for adata in (reference, new):
+        adata.X[:, 150:] *= 0.3
+    fit(KEY, reference, 2)
+    new.X /= new.X.std(axis=0)
+    assert "same spread in every feature" in predict(new, reference)[2]
+
+
 @pytest.mark.parametrize("sizes", [(60, 50, 40), (200, 0, 0), (0, 0, 12), (1, 1, 1)])
 def test_no_mix_of_clusters_passes_for_another_scale(sizes):
     assert "match_scale" not in predict(cells((*sizes, 0), seed=1), fitted())[2]

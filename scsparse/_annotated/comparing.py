@@ -129,6 +129,8 @@ def _other_scale(
     if is_centred and np.linalg.norm(expected) > _OFF_CENTRE * np.linalg.norm(spread):
         return "are centred, and the fitted ones were not"
     found = mismatch(placed, profiles)
+    if found.is_levelled:
+        return "have the same spread in every feature, and the fitted ones did not"
     if found.is_shifted(tolerance):
         return f"typically lie {found.shift:.2g} standard deviations from the fitted ones"
     if found.is_stretched(tolerance):

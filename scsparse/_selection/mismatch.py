@@ -13,6 +13,7 @@ SHIFT, STRETCH = 0.3, 0.15
 logarithm of its spread. Natural logarithms against binary ones differ by 0.37."""
 
 _FEWEST_FOR_SPREADS = 10
+_ALIKE = 0.05  # a range of logarithms
 
 
 class Mismatch(NamedTuple):
@@ -21,6 +22,8 @@ class Mismatch(NamedTuple):
     chance: float
     """The standard error of a difference in means, in standard deviations; more for few features.
     That of the logarithm of a spread is about half of it."""
+    is_levelled: bool = False
+    """Whether the features all have one spread, and the reference's do not."""
 
     def is_shifted(self, tolerance: float) -> bool:
         return self.shift > tolerance * (SHIFT + self.chance)
@@ -45,11 +48,18 @@ def mismatch(placed: Placed, profiles: Profiles) -> Mismatch:
     n_new = _typical(counts, variance)
     chance = np.sqrt(1 / n_new + shares**2 @ (1 / np.maximum(profiles.sizes, 1)))
     chance *= 1 + 3 * np.linalg.norm(variance) / variance.sum()
+    shift, varies = _typical(shifts, variance), spreads > 1e-12 * spreads.max()
+    if n_new < _FEWEST_FOR_SPREADS or not varies.any():
+        return Mismatch(shift, 0, float(chance))
     # Both spreads weigh, so that quiet genes count once scaling has made them loud.
-    stretch = 0.0
-    if n_new >= _FEWEST_FOR_SPREADS:
-        stretch = _typical(stretches, np.sqrt(variance * spreads))
-    return Mismatch(_typical(shifts, variance), stretch, float(chance))
+    stretch = _typical(stretches, np.sqrt(variance * spreads))
+    is_levelled = _range(spreads[varies]) < _ALIKE < _range(variance[varies]) - 2 * chance
+    return Mismatch(shift, stretch, float(chance), bool(is_levelled))
+
+
+def _range(variances: Floats) -> float:
+    """Of the logarithms of the spreads, without the tenth at either end."""
+    return float(np.ptp(np.quantile(np.log(variances), [0.1, 0.9])) / 2)
 
 
 def _typical(values: Floats, weights: Floats) -> float:

@@ -54,7 +54,7 @@ class Reference:
 
     @property
     def can_calibrate(self) -> bool:
-        return np.count_nonzero(np.bincount(self.labels)[self.labels] > 1) >= _FOLDS
+        return int(np.count_nonzero(np.bincount(self.labels)[self.labels] > 1)) >= _FOLDS
 
     def split(self, fold: int) -> tuple[Ints, Block, Profiles]:
         """A share of each cluster, and the profiles of the other samples."""
@@ -189,4 +189,4 @@ def _cohort_shift(scores: Floats, labels: Ints, profiles: Profiles) -> float:
             shifts[k] = max(np.quantile(own, 0.25), 0)
     order = np.argsort(-shifts, kind="stable")
     held = np.cumsum(np.r_[profiles.sizes, 0][order]) / profiles.sizes.sum()
-    return float(shifts[order[max(np.searchsorted(held, 2 / 3), 1)]])
+    return float(shifts[order[max(int(np.searchsorted(held, 2 / 3)), 1)]])
