@@ -142,11 +142,11 @@ def _counts(first: Ints, second: Ints) -> Ints:
 
 def _places(n_first: int, flows: list[Ints]) -> list[Floats]:
     """Evenly spaced, in the order of the clusters above that their samples come from."""
-    places: list[Floats] = [np.arange(n_first) - (n_first - 1) / 2]
+    places: list[Floats] = [np.arange(n_first, dtype=np.float64) - (n_first - 1) / 2]
     for flow in flows:
         pull = flow.astype(np.float64) ** 2  # so that a few strays do not drag a cluster away
         ranks = np.argsort(np.argsort(places[-1] @ pull / pull.sum(axis=0), kind="stable"))
-        places.append(ranks - (len(ranks) - 1) / 2)
+        places.append(ranks.astype(np.float64) - (len(ranks) - 1) / 2)
     return places
 
 
