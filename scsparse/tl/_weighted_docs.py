@@ -15,8 +15,8 @@ WEIGHTED_DOCS = {
         """,
     "criterion": """
         criterion
-            How the sparsity is chosen. `"auto"` clusters with a few hundred features, or more if all
-            are faint, then tightens the bound as long as the clusters and 95% of the objective
+            How the sparsity is chosen. `"auto"` clusters with a few hundred features, or more if
+            all are faint, then tightens the bound as long as the clusters and 95% of the objective
             remain. `"gap"` is the paper's gap statistic, and `"gap_1se"` its sparser rule of one
             standard deviation.
         n_permutations

@@ -107,7 +107,7 @@ class Cosa(Method):
                 f"n_neighbors={n_neighbors} needs more than the {len(values)} samples that are "
                 "clustered. Choose a number below the size of the smallest cluster that you expect."
             )
-        n_threads = workers.for_size(values.shape, _FEWEST_VALUES_FOR_THREADS).n_threads
+        n_threads = workers.n_threads if values.size >= _FEWEST_VALUES_FOR_THREADS else 1
         path = Homotopy(values, self.penalty, n_neighbors, n_threads)
 
         def step(_: int) -> None:
