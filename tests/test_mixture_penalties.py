@@ -8,8 +8,9 @@ from scsparse._models.mixture.penalties import PENALTIES
 from scsparse._models.mixture.penalties.base import mean_ranks
 from scsparse._models.mixture.penalties.fusion import Fusion
 
+CONVEX = [name for name, penalty in PENALTIES.items() if penalty.is_convex]
 every_penalty = pytest.mark.parametrize(
-    ("name", "adaptive"), list(itertools.product(PENALTIES, [False, True]))
+    ("name", "adaptive"), list(itertools.product(CONVEX, [False, True]))
 )
 
 

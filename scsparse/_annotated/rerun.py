@@ -8,6 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._matrix import Ints
+from .feature_sets import stored_sets
 from .lookup import obs_classes
 from .notes import QUIET
 from .registry import method_class
@@ -45,6 +46,9 @@ class Rerun:
             terms = np.nan_to_num(stored.slot("obsm", "covariates")).T
             params["covariates"] = [f"/covariate {index}" for index in range(len(terms))]
             columns |= zip(params["covariates"], terms, strict=True)
+        if (sets := stored_sets(stored)) is not None:
+            members = np.split(sets.membership.indices.astype(str), sets.membership.indptr[1:-1])
+            params["feature_groups"] = {index: one.tolist() for index, one in enumerate(members)}
         calls[stored.key] = (stored.method, params)
         return cls(calls, pd.DataFrame(columns, index=pd.RangeIndex(stored.adata.n_obs)))
 
@@ -85,7 +89,8 @@ def _known_classes(stored: Stored) -> pd.Categorical:
 def _repeatable_params(stored: Stored) -> dict[str, Any]:
     # Reruns get the members alone. Results of format version 1 may lack the later arguments.
     absent = dict.fromkeys(("layer", "mask_var", "mask_obs", "outliers", "covariates", "use_raw"))
-    params = {"refit": False, "feature_groups": None} | stored.params | absent
+    params = {"refit": False, "feature_groups": None, "group_balance": None}
+    params |= stored.params | absent
     if not isinstance(params["n_clusters"], int):
         params["n_clusters"] = int(stored.info["n_clusters"]) if stored.has_clusters else None
     if (

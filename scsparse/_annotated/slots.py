@@ -20,7 +20,7 @@ _OWNED = {
     "var": "{key}_(weight|selected|fdr|stability)",
     "obsm": "{key}_(codes|proba|scores|partitions|mask|covariates)|X_{key}",
     "varm": "{key}_(means|variances|scaling|fusion|loadings|centers|coefficients|"
-    "alternatives|effects|importances)",
+    "alternatives|effects|member|importances)",
     "obsp": "{key}_(distances|consensus)",
     "varp": r"{key}_precision(_\d+)?",
     "uns": "{key}(_colors|_markers|_separated_colors)?|dendrogram_{key}",

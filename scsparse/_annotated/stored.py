@@ -23,6 +23,7 @@ TUNABLES = (
     "lambda_mean",
     "lambda_precision",
     "lambda_loading",
+    "group_balance",
 )
 _ALWAYS_STORED = {"params", "clusters", "cluster_sizes", "selection", "warnings", "input"}
 _ABOUT_INPUT = {"n_samples", "n_seen", "n_selected", "samples", "values"}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .associations import associations
+from .groups import group_lines
 from .naming import feature_labels
 from .separation import separation_in_words
 from .stored import TUNABLES, Stored, plain
@@ -91,6 +92,7 @@ def summarise(stored: Stored, gene_symbols: str | None = None) -> Summary:
         else ""
     )
     lines.append(("features", f"{shape['n_selected']} selected{named}"))
+    lines += group_lines(stored)
     if followed := _followed(stored):
         lines.append(("follows", followed))
     if n_others := len(info.get("alternative_objectives", [])):

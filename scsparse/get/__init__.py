@@ -4,6 +4,7 @@ from .._annotated.summary import Summary
 from ._alternatives import alternatives
 from ._associations import associations
 from ._features import features, fusion, means
+from ._groups import groups
 from ._markers import markers
 from ._network import network
 from ._selection import selection
@@ -16,6 +17,7 @@ __all__ = [
     "associations",
     "features",
     "fusion",
+    "groups",
     "markers",
     "means",
     "network",

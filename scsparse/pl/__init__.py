@@ -8,6 +8,7 @@ from ._ellipses import ellipses
 from ._f_test import f_test
 from ._fusion import fusion
 from ._genome import genome
+from ._groups import groups
 from ._heatmap import heatmap
 from ._loadings import loadings
 from ._means import means
@@ -28,6 +29,7 @@ __all__ = [
     "f_test",
     "fusion",
     "genome",
+    "groups",
     "heatmap",
     "loadings",
     "means",

@@ -5,20 +5,22 @@ from typing import Literal
 
 from anndata import AnnData
 
+from .._annotated.feature_sets import FeatureGroups
 from .._annotated.lookup import DEFAULT_MASK, MaskObs, MaskVar
 from .._annotated.methods.mixture import Holdout
 from .._annotated.run import cluster
 from .._docs import documented
 from .._runtime.seeds import RandomState
 from ._mixture_docs import MIXTURE_DOCS
+from ._set_docs import SET_DOCS
 
 
-@documented(**MIXTURE_DOCS)
+@documented(**MIXTURE_DOCS, **SET_DOCS)
 def penalized_gmm(
     adata: AnnData,
     n_clusters: int | Sequence[int] | None = None,
     *,
-    penalty: Literal["fusion", "l1", "linf"] | None = "fusion",
+    penalty: Literal["fusion", "l1", "linf", "reciprocal"] | None = "fusion",
     adaptive: bool = True,
     covariance: Literal["shared", "cluster"] = "shared",
     lambda_mean: float | Sequence[float] | None = None,
@@ -28,6 +30,8 @@ def penalized_gmm(
     holdout: Holdout = None,
     scale: bool = False,
     labels: str | None = None,
+    feature_groups: FeatureGroups = None,
+    group_balance: float | Sequence[float] | None = None,
     outliers: float | Literal["auto"] | None = "auto",
     covariates: str | Sequence[str] | None = None,
     mask_obs: MaskObs = None,
@@ -57,10 +61,11 @@ def penalized_gmm(
     {n_clusters}
     penalty
         `"fusion"` draws each pair of a feature's means together. `"l1"` draws each mean, and
-        `"linf"` the largest, to the overall mean. `None` fits a plain mixture.
+        `"linf"` the largest, to the overall mean. `"reciprocal"` charges 1 / ∣μ_kj − μ_lj∣ for
+        each pair that is not fused, as the R package PARSE does. `None` fits a plain mixture.
     adaptive
         Weight each term by the inverse of its unpenalized size, so that large differences are
-        hardly shrunk. Otherwise τ = 1.
+        hardly shrunk. Otherwise τ = 1. `"reciprocal"` has no such weights.
     covariance
         One variance per feature, `"shared"` by the clusters, or one in each `"cluster"`. With the
         latter, dropped features still bear on the clusters through their variances.
@@ -78,6 +83,7 @@ def penalized_gmm(
     scale
         Divide each feature by its standard deviation first.
     {labels}
+    {sets}
     {cohort}
     {input}
     init
@@ -102,6 +108,8 @@ def penalized_gmm(
     `.varm[f"{key_added}_fusion"]`
         Features × clusters: the rank, from 0, of the cluster's mean among the feature's distinct
         means. Equal numbers are fused.
+    `.uns[key_added]["feature_groups"]`, `.varm[f"{key_added}_member"]`
+        The sets, if any were given.
 
     Examples
     --------

@@ -3,14 +3,16 @@ from typing import Literal
 
 from anndata import AnnData
 
+from .._annotated.feature_sets import FeatureGroups
 from .._annotated.lookup import DEFAULT_MASK, MaskObs, MaskVar
 from .._annotated.run import cluster
 from .._docs import documented
 from .._runtime.seeds import RandomState
+from ._set_docs import SET_DOCS
 from ._weighted_docs import WEIGHTED_DOCS
 
 
-@documented(**WEIGHTED_DOCS)
+@documented(**WEIGHTED_DOCS, **SET_DOCS)
 def sparse_kmeans(
     adata: AnnData,
     n_clusters: int | Sequence[int] | None = None,
@@ -20,6 +22,8 @@ def sparse_kmeans(
     refit: bool | None = None,
     criterion: str = "auto",
     n_permutations: int = 25,
+    feature_groups: FeatureGroups = None,
+    group_balance: float | Sequence[float] | None = None,
     outliers: float | Literal["auto"] | None = "auto",
     covariates: str | Sequence[str] | None = None,
     mask_obs: MaskObs = None,
@@ -52,6 +56,7 @@ def sparse_kmeans(
         above 1000 samples, if the sparsity is searched by `"auto"` and `init` is not
         `"published"`. The stored weights are the paper's either way.
     {criterion}
+    {sets}
     {cohort}
     {input}
     {init}
@@ -70,6 +75,7 @@ def sparse_kmeans(
     - `.obs[key + "_alternative_1"]` and so on: up to three runner-up partitions, with their
       weights in `.varm[key + "_alternatives"]`; see :func:`scsparse.get.alternatives`.
     - `.varm[key + "_coefficients"]`: with `refit`, what each feature counts for in the distances.
+    - `.uns[key]["feature_groups"]` and `.varm[key + "_member"]`: the sets, if any were given.
     {weights}
 
     Examples

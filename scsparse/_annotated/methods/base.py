@@ -133,6 +133,8 @@ _NOT_RECORDED = (
 
 def _recorded(value: Any) -> Any:
     """An argument as it was given, in a form that can be stored."""
+    if isinstance(value, Mapping):
+        return "<mapping>"
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return list(value) if np.iterable(value) and not isinstance(value, str) else value

@@ -13,6 +13,7 @@ from ..._models.weighted.alternation import Solution
 from ..._models.weighted.weights import distance_weights
 from ..._selection import choices
 from ..._selection.weighted.partition import fit_kmeans
+from ..feature_sets import SetArguments
 from .base import Result, Run
 from .weighted import WeightMethod, label_all, with_clusters
 
@@ -24,6 +25,7 @@ class SparseKMeans(WeightMethod):
     def __init__(self, adata: AnnData, arguments: Mapping[str, Any]) -> None:
         super().__init__(adata, arguments)
         self.refit = arguments["refit"]
+        self.sets = SetArguments(adata, arguments)
 
     def fit(self, run: Run) -> Result:
         self.require_features(run)
@@ -33,7 +35,8 @@ class SparseKMeans(WeightMethod):
             is_large = data.matrix.shape[0] > choices.REFIT_ROWS
             refit = is_automatic and is_large and len(self.settings.given) != 1
         self.params["refit"] = refit = bool(refit)
-        fit = fit_kmeans(data.training, plan, replace(self.settings, refit=refit))
+        grouping = self.sets.grouping(data.matrix.columns)
+        fit = fit_kmeans(data.training, plan, replace(self.settings, refit=refit), grouping)
 
         def finish(solution: Solution, rows: Ints) -> tuple[Ints, Floats, Floats]:
             weights = distance_weights(solution.weights, solution.state.scores, refit)
@@ -57,4 +60,5 @@ class SparseKMeans(WeightMethod):
             names = [str(k) for k in range(codes.max() + 1)]
             obs[f"alternative_{rank}"] = pd.Categorical.from_codes(codes, names)
         result = replace(result, count=fit.count, counted=fit.searched, uns=uns, obs=obs, varm=varm)
+        result = self.sets.recorded(result, data.matrix.columns)
         return with_clusters(result, data.matrix, labels, centers)

@@ -15,6 +15,9 @@ from ..._models.mixture.penalties.base import mean_ranks
 from ..._runtime.arguments import check_choice
 from ..._selection.mixture.diagonal import DiagonalFamily
 from ..._selection.mixture.floors import variance_floor
+from ..._selection.mixture.sets import count_with_sets
+from ..feature_sets import SetArguments
+from ..lookup import listing
 from ..stored import Stored
 from .base import Result, Run
 from .mixture import MixtureMethod, model_moments
@@ -35,14 +38,38 @@ class PenalizedMixture(MixtureMethod):
             self.mean_lambdas, self.selects, self.drops_features = (0.0,), False, False
         is_searched = len(self.mean_lambdas or ()) != 1
         self.read_refit(arguments["refit"], is_searched and arguments["criterion"] != "bic")
-        self.params["adaptive"] = bool(arguments["adaptive"])
+        # Unpenalized means have no pattern to pay for.
+        self.penalty = PENALTIES[arguments["penalty"] or "linf"]
+        self.params["adaptive"] = bool(arguments["adaptive"]) and self.penalty.has_adaptive_form
+        self.sets = SetArguments(adata, arguments)
+        if self.sets.named and not (arguments["penalty"] and self.penalty.is_convex):
+            convex = [name for name, penalty in PENALTIES.items() if penalty.is_convex]
+            raise ValueError(
+                f"`feature_groups` cannot be combined with penalty={arguments['penalty']!r}. "
+                f"Use one of {listing(convex)}."
+            )
+
+    def fit(self, run: Run) -> Result:
+        columns = run.cohort.matrix.columns
+        self.grouping = self.sets.grouping(columns)
+        counted = None
+        if self.grouping is not None and self.known is None and self.holdout is None:
+            units = run.cohort.matrix.scale if self.scale else None
+            counted = count_with_sets(run.cohort.training, units, self.grouping, run.plan)
+        if counted is not None:
+            plan = replace(run.plan, counts=(counted[0].n_clusters,))
+            result = super().fit(run._replace(plan=plan))
+            result = replace(result, count=counted[0], counted=counted[1])
+        else:
+            result = super().fit(run)
+        # The balance has ends of its own, so a choice there calls for no wider search.
+        notes = [note for note in result.notes if not note.startswith("The chosen group_balance")]
+        return self.sets.recorded(replace(result, notes=notes), columns)
 
     def family(self, run: Run, samples: Samples) -> DiagonalFamily:
         variances = run.cohort.variances
         return DiagonalFamily(
-            PENALTIES[
-                self.params["penalty"] or "linf"
-            ],  # unpenalized means have no pattern to pay for
+            self.penalty,
             self.params["adaptive"],
             self.params["covariance"] == "shared",
             self.params["refit"],
@@ -52,6 +79,8 @@ class PenalizedMixture(MixtureMethod):
             len(samples),
             self.limits,
             run.plan.workers,
+            self.grouping,
+            run.plan.seed,
         )
 
     def with_slots(self, result: Result, components: Diagonal, rows: Rows) -> Result:

@@ -68,6 +68,8 @@ class WeightMethod(Method):
             )
         chosen = {"l1_bound": l1_bound(found.sparsity, solution), "n_features": n_selected}
         rows = [row | chosen if row["chosen"] else row for row in found.selection]
+        if "group_balance" in rows[0]:
+            chosen["group_balance"] = next(row["group_balance"] for row in rows if row["chosen"])
         uns = {"criterion": self.settings.criterion, "objective": solution.objective}
         selection = {name: [row[name] for row in rows] for name in rows[0]}
         return Result(chosen, selection, solution.converged, solution.weights, notes=notes, uns=uns)

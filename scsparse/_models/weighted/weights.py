@@ -34,6 +34,10 @@ class L1Bound(Sparsity):
         threshold = _threshold(ascending, self.value)
         return _unit_excess(scores, scores > threshold + TIE * top, threshold)
 
+    def norm(self, weights: Floats) -> float:
+        """What `value` bounds."""
+        return float(weights.sum())
+
 
 @dataclass(frozen=True)
 class FeatureCount(Sparsity):

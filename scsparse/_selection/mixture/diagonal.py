@@ -1,9 +1,8 @@
 """The family of diagonal mixtures with a penalty on the means."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from math import lgamma
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +12,17 @@ from ..._matrix.components import principal_scores
 from ..._models.kmeans import kmeans
 from ..._models.mixture.diagonal import Tallied, Tally, Unpenalized, VarianceRule, tally_partition
 from ..._models.mixture.em import Estimator, Fit, Limits, Mixture, Samples, run_em
-from ..._models.mixture.penalties.base import MeanPenalty, Relaxed, Shrinkage, n_distinct
+from ..._models.mixture.penalties.base import MeanPenalty, Penalty, Relaxed, Shrinkage, n_distinct
+from ..._models.mixture.penalties.grouped import Grouped
 from ..._models.partitions import distinct, most_likely_first
+from ..._models.sets import EXACT
 from ..._runtime.workers import Workers
 from .. import choices
 from ..evidence import correlation
+from ..gene_sets import ROUGH, Grouping, log_subsets
 from .family import Family, Setting
 from .known import agreeing
+from .sets import start_with_sets
 
 _N_LAMBDAS, _REFITS_PER_TASK = 20, 5
 _PUBLISHED_STARTS, _PUBLISHED_COMPONENTS = 100, 100
@@ -36,7 +39,7 @@ class Reference(NamedTuple):
 
 @dataclass(frozen=True)
 class DiagonalFamily(Family[Reference]):
-    mean_penalty: Callable[[Floats | None, Floats], MeanPenalty]
+    mean_penalty: type[MeanPenalty]
     adaptive: bool
     shared: bool
     refit: bool
@@ -48,6 +51,8 @@ class DiagonalFamily(Family[Reference]):
     """In the final fit, to which the λ's refer."""
     limits: Limits
     workers: Workers
+    grouping: Grouping | None = None
+    seed: int = 0
 
     auto_criterion = "ebic"
     streams_known = True
@@ -55,6 +60,8 @@ class DiagonalFamily(Family[Reference]):
     def start(self, samples: Samples, n_clusters: int, labels: Ints, given: bool) -> Reference:
         if given and not samples.all_known:
             return self._most_likely(samples, n_clusters, [labels])
+        if self.grouping is not None and samples.known is None and labels.any():
+            labels = start_with_sets(samples.block, labels, self.grouping, self.seed)
         found = self._reference(tally_partition(samples, labels, n_clusters, self.shared))
         if choices.INFLATION and not samples.all_known:
             found = found._replace(
@@ -103,7 +110,14 @@ class DiagonalFamily(Family[Reference]):
         lambdas = self.lambdas or self._derived_lambdas(start) / self._share(samples)
         settings: list[Setting] = [{"lambda_mean": float(value)} for value in lambdas]
         size = _REFITS_PER_TASK if self.refit else len(settings)  # refits need no warm start
-        return [settings[first : first + size] for first in range(0, len(settings), size)]
+        paths = [settings[first : first + size] for first in range(0, len(settings), size)]
+        if self.grouping is None:
+            return paths
+        return [
+            [{"group_balance": balance, **setting} for setting in path]
+            for balance in self.grouping.balances
+            for path in paths
+        ]
 
     def path(
         self, samples: Samples, start: Reference, settings: Sequence[Setting]
@@ -111,12 +125,18 @@ class DiagonalFamily(Family[Reference]):
         tally, rule, _ = start
         if samples.all_known:
             samples = Tallied(samples.rows, samples.known, tally=tally)
-        penalty, mixture, expectation = self._penalty(tally), rule.unpenalized(tally), None
+        plain, mixture, expectation = self._penalty(tally), rule.unpenalized(tally), None
         variances = rule.components(tally, tally.targets).variances
         # A refit starts close to its end, so it is scored as it starts.
         limits = self.limits._replace(max_iter=0) if self.refit else self._search_limits
         for setting in settings:
             lambda_ = setting["lambda_mean"] * self._share(samples)
+            penalty: Penalty = plain
+            if self.grouping is not None and (balance := setting["group_balance"]):
+                # A refit takes only the pattern from the penalty.
+                penalty = Grouped(
+                    plain, self.grouping.sets, balance, ROUGH if self.refit else EXACT
+                )
             step: Estimator = Shrinkage(penalty, lambda_, rule) if lambda_ else Unpenalized(rule)
             if self.refit and lambda_:
                 pattern = penalty.shrink(tally.targets, tally.precisions(variances), lambda_)
@@ -149,8 +169,8 @@ class DiagonalFamily(Family[Reference]):
             )
         m = int(selected.sum())
         n_contrasts, log_patterns = self._penalty(start.tally).complexity(means)
-        log_subsets = lgamma(p + 1) - lgamma(m + 1) - lgamma(p - m + 1)
-        price = start.inflation * (n_contrasts * log_n + 2 * (log_subsets + m * log_patterns))
+        subsets = log_subsets(selected, self.grouping)
+        price = start.inflation * (n_contrasts * log_n + 2 * (subsets + m * log_patterns))
         # No penalty removes the variances of noise, and at log n each they would bar every
         # cluster. They pay what they gain by chance, and a margin.
         n_variances = 0 if self.shared else (n_clusters - 1) * np.count_nonzero(~self.tied)
@@ -161,7 +181,12 @@ class DiagonalFamily(Family[Reference]):
 
     def _share(self, samples: Samples) -> float:
         """λ on some of the samples over λ on all, at the same level of significance."""
-        return 1.0 if self.adaptive else np.sqrt(len(samples) / self.n_samples)
+        return (len(samples) / self.n_samples) ** (1 - self._power)
+
+    @property
+    def _power(self) -> float:
+        """The λ that drops a feature grows as this power of its F statistic."""
+        return 1 if self.adaptive else 1 - self.mean_penalty.degree / 2
 
     def _derived_lambdas(self, start: Reference) -> Floats:
         """0, then from below what drops a feature with an F statistic of 1 to what drops all."""
@@ -174,7 +199,7 @@ class DiagonalFamily(Family[Reference]):
             return np.zeros(1)
         penalty = self._penalty(tally)
         dropping = penalty.dropping_lambdas(targets, precisions)[varying]
-        low = 0.3 * np.median(dropping / f_statistics[varying] ** (1 if self.adaptive else 0.5))
+        low = 0.3 * np.median(dropping / f_statistics[varying] ** self._power)
         high = max(1.01 * dropping.max(), 10 * low)
         while (
             high > 15 * low and not np.ptp(penalty.shrink(targets, precisions, high / 1.5), 0).any()

@@ -12,6 +12,7 @@ from ..._models.weighted.kmeans import HARTIGAN_ROWS, KMeans
 from ..._models.weighted.kmedoids import KMedoids
 from ..._runtime.seeds import stream
 from ..count import RANGE_ENDS, Count
+from ..gene_sets import Enrichment, Grouping, enrichment, with_sets
 from ..ranking import unlike
 from ..search import Plan, Proposal, propose
 from ..subsample import sample_rows, search_rows
@@ -35,7 +36,9 @@ class PartitionFit:
     """Runners-up, with their objectives relative to the winner's at the same sparsity."""
 
 
-def fit_kmeans(data: Rows, plan: Plan, settings: Settings) -> PartitionFit:
+def fit_kmeans(
+    data: Rows, plan: Plan, settings: Settings, grouping: Grouping | None = None
+) -> PartitionFit:
     most = max(plan.counts or RANGE_ENDS[:1])
     rows = search_rows(data.shape, most, plan.seed, known=plan.start_labels)
     block, rough = data.take_rows(rows), settings
@@ -43,8 +46,8 @@ def fit_kmeans(data: Rows, plan: Plan, settings: Settings) -> PartitionFit:
         tol = max(settings.stopping.tol, _ROUGH_TOLERANCE)
         rough = replace(settings, stopping=settings.stopping._replace(tol=tol))
     method = partial(KMeans, refit=settings.refit)
-    proposal, found = _search(block, method, plan.on(rows), rough)
-    alternatives = _runners_up(method(block, proposal.n_clusters), proposal, found, rough)
+    proposal, found, searched = _search(block, method, plan.on(rows), rough, grouping)
+    alternatives = _runners_up(method(block, proposal.n_clusters), proposal, found, searched)
     if rough is not settings or len(rows) < data.shape[0]:
         start = found.solution.state._replace(labels=None)
         problem = method(data, proposal.n_clusters)
@@ -60,7 +63,7 @@ def fit_kmedoids(
     block, plan = data.take_rows(rows), plan.on(rows)
     some = sample_rows(len(rows), _MEDOID_SEARCH_ROWS, plan.seed, plan.start_labels)
     method = partial(KMedoids, metric=metric, published=plan.published_start)
-    proposal, found = _search(block.take_rows(some), method, plan.on(some), settings)
+    proposal, found, _ = _search(block.take_rows(some), method, plan.on(some), settings)
     if len(some) < len(rows):
         state = found.solution.state
         start = State(state.scores, medoids=some[state.medoids])
@@ -70,17 +73,39 @@ def fit_kmedoids(
 
 
 def _search(
-    block: Block, method: Callable[..., Partitioning], plan: Plan, settings: Settings
-) -> tuple[Proposal, Found]:
+    block: Block,
+    method: Callable[..., Partitioning],
+    plan: Plan,
+    settings: Settings,
+    grouping: Grouping | None = None,
+) -> tuple[Proposal, Found, Settings]:
+    """Also returns the settings with what the search has settled of them."""
     loose = partial(settings.loose, block.shape[1])
     proposal = propose(block, plan, 2, loose, settings.refit)
+    enriched = None
+    if grouping is not None and plan.start_labels is None and not plan.published_start:
+        proposal, enriched = with_sets(block, proposal, grouping, plan)
     settings = settings.for_block(block, proposal.breadth)
     problem_on = partial(method, n_clusters=proposal.n_clusters)
     if proposal.starts:
         start = problem_on(block).start(proposal.starts[0])
     else:
         start = problem_on(block).published_start(stream(plan.seed, "published", 0))
-    return proposal, search_sparsity(block, problem_on, start, proposal.n_clusters, settings, plan)
+    if grouping is not None:
+        enriched = enriched or enrichment(start.scores, grouping, plan.seed)
+        settings = replace(settings, sets=grouping.sets, balance=enriched.balance)
+    found = search_sparsity(block, problem_on, start, proposal.n_clusters, settings, plan)
+    return proposal, found if enriched is None else _with_balances(found, enriched), settings
+
+
+def _with_balances(found: Found, enriched: Enrichment) -> Found:
+    """The table gains a row for each other balance, which holds only the gap that decided."""
+    rows = []
+    for balance, gap, spread in zip(*enriched, strict=True):
+        own = {"group_balance": balance, "group_gap": gap, "group_gap_sd": spread}
+        blank = dict.fromkeys(found.selection[0], np.nan) | {"chosen": False}
+        rows += [own | row for row in (found.selection if balance == enriched.balance else [blank])]
+    return replace(found, selection=rows)
 
 
 def _runners_up(

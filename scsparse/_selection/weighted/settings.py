@@ -6,7 +6,9 @@ from typing import Self
 import numpy as np
 
 from ..._matrix import Block
+from ..._models.sets import FeatureSets
 from ..._models.weighted.alternation import Solution, Stopping
+from ..._models.weighted.grouped import GroupBound, grouped
 from ..._models.weighted.weights import FeatureCount, L1Bound, Sparsity
 from ..starts import breadth_of, loose_sparsity
 
@@ -23,8 +25,14 @@ class Settings:
     stopping: Stopping
     refit: bool = False
     breadth: float = 1.0
+    sets: FeatureSets | None = None
+    balance: float = 0.0
 
     def candidates(self, n_features: int, n_clusters: int) -> list[Sparsity]:
+        plain = self._plain_candidates(n_features, n_clusters)
+        return [grouped(one, self.sets, self.balance) for one in plain]
+
+    def _plain_candidates(self, n_features: int, n_clusters: int) -> list[Sparsity]:
         if self.given:
             return list(self.given)
         if self.criterion == "auto":
@@ -51,7 +59,10 @@ def bounds_around(loose: Sparsity, solution: Solution) -> list[Sparsity]:
     scores, n_kept = solution.state.scores, np.count_nonzero(solution.weights)
     counts = np.unique(np.clip(np.rint(n_kept * _GRID_RATIOS), 1, len(scores)))
     if isinstance(loose, FeatureCount):
-        return [FeatureCount(m) for m in sorted({loose.value, *map(int, counts)})]
+        return [replace(loose, value=m) for m in sorted({loose.value, *map(int, counts)})]
+    if isinstance(loose, GroupBound):  # the number of features goes as the square of the bound
+        values = loose.norm(solution.weights) * np.sqrt(_GRID_RATIOS)
+        return [replace(loose, value=s) for s in sorted({loose.value, *values[values >= 1]})]
     bounds = {max(1.0, float(FeatureCount(m).weights(scores).sum())) for m in counts if m != n_kept}
     others = [L1Bound(bound) for bound in bounds if not np.isclose(bound, loose.value)]
     return sorted([loose, *others], key=lambda candidate: candidate.value)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 
@@ -21,17 +22,29 @@ class MeanPenalty(ABC):
     Σ a(μ − m)² / 2 + λ P(μ), which is (15) of Guo et al. (2010).
     """
 
+    is_convex = has_adaptive_form = True
+    degree = 1
+    """P(cμ) = c^degree · P(μ) without adaptive weights, which tells how λ scales."""
+
     def __init__(self, reference: Floats | None, spreads: Floats) -> None:
         """`reference` holds the unpenalized means of an adaptive penalty, or is None."""
         self.reference = reference
         self.least = _LEAST_SIZE * spreads
 
     @abstractmethod
-    def value(self, means: Floats) -> float: ...
+    def terms(self, means: Floats) -> Floats:
+        """Each feature's part of P."""
+
+    def value(self, means: Floats) -> float:
+        return float(self.terms(means).sum())
 
     @abstractmethod
     def shrink(self, targets: Floats, precisions: Floats, lambda_: float) -> Floats:
-        """The exact minimiser at λ = `lambda_`."""
+        """The minimiser at λ = `lambda_`: exact, if the penalty is convex."""
+
+    def improve(self, means: Floats, targets: Floats, precisions: Floats, lambda_: float) -> Floats:
+        """An update that is no worse than `means`."""
+        return self.shrink(targets, precisions, lambda_)
 
     @abstractmethod
     def dropping_lambdas(self, targets: Floats, precisions: Floats) -> Floats:
@@ -47,18 +60,32 @@ class MeanPenalty(ABC):
         """The contrasts that `relax` leaves free, and the log of the patterns open to a feature."""
 
 
+class Penalty(Protocol):
+    """What the M-steps need of a `MeanPenalty`, for one that is no sum over features."""
+
+    def value(self, means: Floats) -> float: ...
+
+    def shrink(self, targets: Floats, precisions: Floats, lambda_: float) -> Floats: ...
+
+    def improve(
+        self, means: Floats, targets: Floats, precisions: Floats, lambda_: float
+    ) -> Floats: ...
+
+    def relax(self, means: Floats, targets: Floats, precisions: Floats) -> Floats: ...
+
+
 @dataclass(frozen=True)
 class Shrinkage:
     """The penalized M-step: the means at the old variances, then the variances around them."""
 
-    mean_penalty: MeanPenalty
+    mean_penalty: Penalty
     lambda_: float
     rule: VarianceRule
 
     def maximize(self, expectation: Expectation, components: Diagonal) -> Diagonal:
         tally = Tally.of(expectation)
         precisions = tally.precisions(components.variances)
-        means = self.mean_penalty.shrink(tally.targets, precisions, self.lambda_)
+        means = self.mean_penalty.improve(components.means, tally.targets, precisions, self.lambda_)
         return self.rule.components(tally, means)
 
     def penalty(self, components: Diagonal) -> float:
@@ -69,7 +96,7 @@ class Shrinkage:
 class Relaxed:
     """The unpenalized M-step among the means that have the ties and zeros of `pattern`."""
 
-    mean_penalty: MeanPenalty
+    mean_penalty: Penalty
     pattern: Floats
     rule: VarianceRule
 

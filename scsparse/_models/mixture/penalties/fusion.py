@@ -21,9 +21,9 @@ class Fusion(MeanPenalty):
             return 1.0
         return np.maximum(abs(self.reference[:k] - self.reference[k]), self.least)
 
-    def value(self, means: Floats) -> float:
+    def terms(self, means: Floats) -> Floats:
         terms = (abs(means[:k] - means[k]) / self._lengths(k) for k in range(len(means)))
-        return float(sum(term.sum() for term in terms))
+        return np.sum([term.sum(axis=0) for term in terms], axis=0)
 
     def shrink(self, targets: Floats, precisions: Floats, lambda_: float) -> Floats:
         n, means = len(targets), np.empty_like(targets)

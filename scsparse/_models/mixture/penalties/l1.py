@@ -13,8 +13,8 @@ class L1(MeanPenalty):
     def _weights(self) -> Floats | float:
         return 1.0 if self.reference is None else 1 / np.maximum(abs(self.reference), self.least)
 
-    def value(self, means: Floats) -> float:
-        return float((self._weights * abs(means)).sum())
+    def terms(self, means: Floats) -> Floats:
+        return (self._weights * abs(means)).sum(axis=0)
 
     def shrink(self, targets: Floats, precisions: Floats, lambda_: float) -> Floats:
         """μ = sign(m)·(|m| − λτ/a)₊: (9) of Zhou, Pan and Shen (2009)."""

@@ -15,8 +15,8 @@ class LInfinity(MeanPenalty):
             return np.ones(len(self.least))
         return 1 / np.maximum(abs(self.reference).max(axis=0), self.least)
 
-    def value(self, means: Floats) -> float:
-        return float(self._weights @ abs(means).max(axis=0))
+    def terms(self, means: Floats) -> Floats:
+        return self._weights * abs(means).max(axis=0)
 
     def shrink(self, targets: Floats, precisions: Floats, lambda_: float) -> Floats:
         """μ = m clipped at ±t, for the t ≥ 0 with Σ_k a_k (|m_k| − t)₊ = λτ."""

@@ -1,0 +1,88 @@
+import numpy as np
+from anndata import AnnData
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from .._annotated.feature_sets import FeatureGroups
+from .._annotated.groups import group_table
+from .._annotated.matching import tabled_result
+from .._runtime.arguments import check_integer
+from ._canvas import finish, open_canvas
+from ._colors import BLUE
+from ._docs import plot_documented
+from ._text import PLAIN, TINY, add_legend, describe, say, short
+
+_NAME_LENGTH, _FEATURES_LENGTH = 44, 48
+
+
+@plot_documented
+def groups(
+    adata: AnnData,
+    key: str | None = None,
+    *,
+    feature_groups: FeatureGroups = None,
+    n_top: int = 15,
+    gene_symbols: str | None = None,
+    ax: Axes | None = None,
+    show: bool | None = None,
+) -> Axes | None:
+    """Plot each gene set's or block's share of the weight, and name its strongest features.
+
+    A tick marks its share of the features, which is what it would get by its size alone.
+    :func:`scsparse.get.groups` has the numbers, in the same order.
+
+    Parameters
+    ----------
+    {adata}
+    {key}
+    feature_groups
+        A `.var` column, or a mapping from set names to feature names or `gene_symbols`. By default
+        the sets of the fit, or else the blocks of :func:`scsparse.pp.balance_blocks`.
+    n_top
+        The number of sets to show.
+    {gene_symbols}
+    {drawing}
+
+    Returns
+    -------
+    The axes, unless the figure is shown.
+
+    Examples
+    --------
+    >>> import scsparse as scs
+    >>> adata = scs.datasets.simulate_shifted(1.5, n_features=200)
+    >>> adata.var["pathway"] = [f"set {j // 50}" for j in range(200)]
+    >>> scs.tl.sparse_kmeans(adata, 3, feature_groups="pathway")
+    >>> ax = scs.pl.groups(adata, show=False)
+    """
+    stored = tabled_result(adata, key)
+    table = group_table(stored, feature_groups, gene_symbols)
+    shown = table.iloc[: check_integer("n_top", n_top, 1)]
+    places, longest = np.arange(len(shown)), max(map(len, shown.index), default=0)
+    size = 6.2 + 0.07 * min(longest, _NAME_LENGTH), 1.4 + 0.24 * max(len(shown), 3)
+    with open_canvas(ax, *size) as canvas:
+        ax = canvas.ax
+        title = f"{(table['n_selected'] > 0).sum():,} of {len(table):,} have selected features"
+        describe(ax, f"Share of the weight in {short(stored.key)}", title=title)
+        if not shown["n_selected"].any():
+            say(ax, "No feature of these sets is selected")
+        else:
+            ax.barh(places, shown["share"], 0.7, color=BLUE)
+            by_size = shown["n_features"] / stored.whole.seen.sum()
+            ticks = ax.plot(by_size, places, "|", color="k", markersize=9)
+            canvas.name_ticks(ax.yaxis, places, shown.index, _NAME_LENGTH)
+            ax.set_ylim(len(shown) - 0.4, -0.6)
+            ax.xaxis.set_major_formatter(PercentFormatter(1))
+            style = {"transform": ax.get_yaxis_transform(), "va": "center", "fontsize": TINY}
+            for place, names in enumerate(shown["top_features"]):
+                ax.text(1.02, place, _first_names(names), **style, **PLAIN)
+            beside_title = {"loc": "lower left", "bbox_to_anchor": (1.02, 1.01)}
+            add_legend(ax, ticks, ["Share of the features"], **beside_title)
+    return finish(ax, show)
+
+
+def _first_names(names: str) -> str:
+    """As many whole names as there is room for."""
+    while len(names) > _FEATURES_LENGTH and ", " in names:
+        names = names.rpartition(", ")[0]
+    return short(names, _FEATURES_LENGTH)
