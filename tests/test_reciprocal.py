@@ -72,5 +72,7 @@ def test_features_are_dropped_from_their_dropping_lambda_on(n_clusters):
     rng, penalty = np.random.default_rng(1), Reciprocal(None, np.ones(1))
     targets, precisions = rng.normal(size=(n_clusters, 30)), rng.uniform(2, 20, (n_clusters, 30))
     scaled = precisions / penalty.dropping_lambdas(targets, precisions)
-    assert not np.ptp(penalty.shrink(targets, scaled, 1.01 if n_clusters == 2 else 1.3), axis=0).any()
+    assert not np.ptp(
+        penalty.shrink(targets, scaled, 1.01 if n_clusters == 2 else 1.3), axis=0
+    ).any()
     assert np.ptp(penalty.shrink(targets, scaled, 0.99), axis=0).all()

@@ -22,10 +22,10 @@ from .._models.weighted.grouped import grouped
 from .._models.weighted.kmeans import KMeans
 from .._models.weighted.weights import L1Bound, Sparsity
 from .._runtime.seeds import stream
+from .coherence import coherent_sets
 from .count import choose_count
 from .ranking import merit
 from .search import Plan, Proposal
-from .subsample import sample_rows
 
 BALANCES = (0.0, 0.5, 0.9)
 """The default grid. At 1 a set could not leave out any of its features."""
@@ -44,7 +44,6 @@ LONE_PRICE = 3.0
 
 ROUGH = 1e-3
 _N_SHUFFLES, _RESTARTS, _CONTENDERS, _COMPONENTS = 15, 5, 2, 10
-_COHERENCE_ROWS, _SAMPLED_FEATURES = 200, 500
 _MOST_NAMED = 50
 
 
@@ -99,7 +98,7 @@ def with_sets(
         found = plan.workers.map(starts.best, list(count.partitions.values()), "sets")
         partitions = dict(zip(counts, found, strict=True))
         recount = partial(choose_count, partitions=partitions, allow_one=1 in count.strengths)
-        if not (count := recount(block)).has_clusters:
+        if not (count := recount(block)).has_clusters and len(starts.features):
             count = recount(block.take_columns(starts.features))
         k = count.n_clusters
         first = [partitions[k if k > 1 else min(partitions)]]
@@ -121,11 +120,13 @@ class SetStarts:
         self._sparsity = _sparsity(sets := grouping.sets, grouping.balances[-1])
         unions = [
             np.unique(np.concatenate([sets[g] for g in order[:count]]))
-            for order in _by_coherence(self._block, sets, seed)
+            for order in coherent_sets(self._block, sets, seed)
             for count in LEADING_SETS
         ]
-        self.features = np.unique(np.concatenate(unions[1 :: len(LEADING_SETS)]))
-        """Those of the leading few sets."""
+        self.features = np.unique(
+            np.concatenate([sets.members[:0], *unions[1 :: len(LEADING_SETS)]])
+        )
+        """Those of the leading few sets; none if no set is more coherent than random ones."""
         self._views = [
             principal_scores(self._block.take_columns(features), _COMPONENTS)
             for features in {one.tobytes(): one for one in unions}.values()
@@ -136,6 +137,8 @@ class SetStarts:
 
         They are compared as they come. Alternating at so tight a bound fits them to noise.
         """
+        if not self._views:
+            return plain
         k, sparsity = int(plain.max()) + 1, self._sparsity
         problem, rng = KMeans(self._block, k), stream(self._seed, "set starts", k)
         partitions = distinct(
@@ -158,38 +161,6 @@ class SetStarts:
 
 def _sparsity(sets: FeatureSets, balance: float) -> Sparsity:
     return grouped(L1Bound(min(BOUND, sets.n_features**0.5 / 2 + 0.5)), sets, balance, ROUGH)
-
-
-def _by_coherence(block: Block, sets: FeatureSets, seed: int) -> list[Ints]:
-    """The sets of several features, ranked by their correlations r and by r².
-
-    The first finds fainter sets if their features move together, the second those whose features
-    move in opposite directions. Each sum is standardized as for a random set of its size.
-    """
-    several = np.flatnonzero(sets.sizes > 1)
-    rows = sample_rows(block.shape[0], _COHERENCE_ROWS, seed, None)
-    units = np.empty((block.shape[1], len(rows)), np.float32)
-    for columns, slab in block.take_rows(rows).slabs():
-        centred = slab - slab.mean(axis=0)
-        lengths = np.linalg.norm(centred, axis=0)
-        varies = lengths > 1e-9 * np.linalg.norm(slab, axis=0)
-        units[columns] = (centred / np.where(varies, lengths, np.inf)).T
-    sums = np.empty((2, len(several)))
-    for index, g in enumerate(several):
-        part = units[sets[g]]
-        gram = part @ part.T if len(part) < len(rows) else part.T @ part
-        total, own = part.sum(axis=0), gram.trace()
-        sums[:, index] = total @ total - own, np.vdot(gram, gram) - own
-    some = units[stream(seed, "coherence").permutation(len(units))[:_SAMPLED_FEATURES]]
-    pairs = (some @ some.T)[~np.eye(len(some), dtype=bool)].reshape(len(some), -1)
-    m, orders = sets.sizes[several].astype(np.float64), []
-    for observed, values in zip(sums, (pairs, pairs**2), strict=True):
-        # The variance of a sum over pairs, of which some share a feature.
-        shared = max(values.mean(axis=1).var() - values.var() / len(some), 0)
-        variance = m * (m - 1) * (2 * values.var() + 4 * (m - 2) * shared)
-        z = (observed - m * (m - 1) * values.mean()) / np.sqrt(variance + 1e-30)
-        orders.append(several[np.argsort(-z, kind="stable")])
-    return orders
 
 
 def log_subsets(selected: Bools, grouping: Grouping | None) -> float:

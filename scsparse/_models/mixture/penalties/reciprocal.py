@@ -3,7 +3,7 @@
 Small differences cost most, so means are either fused or well apart, and large ones are hardly
 moved. The penalty is convex only once it is settled which means are fused. That is searched
 backwards: from all apart, the two neighbours whose fusion costs least are joined, down to one
-group, and the best pattern on the way is kept.
+group. The best of the patterns on the way, and of all splits in two, is kept.
 """
 
 import numpy as np
@@ -69,7 +69,10 @@ def _search(
         for k in range(n):
             opens[k] = 1
             best += precisions[j, k] * (targets[j, k] - means[j, k]) ** 2 / 2
-        for _ in range(n - 1):
+        for trial in range(2 * (n - 1)):
+            if trial >= n - 1:
+                for k in range(1, n):
+                    opens[k] = k == trial - n + 2
             cost = _fit(targets[j], precisions[j], lambda_, opens, space, _ROUGH)
             if cost < best * (1 + _ROUGH):
                 cost = _fit(targets[j], precisions[j], lambda_, opens, space, _EXACT)
@@ -78,6 +81,8 @@ def _search(
                 for k in range(n):
                     group += opens[k]
                     means[j, k] = space[0, group]
+            if trial >= n - 2:
+                continue
             least, joined = np.inf, 1
             for k in range(1, n):
                 if opens[k]:
