@@ -133,7 +133,7 @@ def many_sets() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--first-seed", type=int, default=100, help="0 to 5 were tuned on")
+    parser.add_argument("--first-seed", type=int, default=200, help="lower ones were tuned on")
     arguments = parser.parse_args()
     silence_warnings()
     weak_signal(range(arguments.first_seed, arguments.first_seed + arguments.seeds))

@@ -74,8 +74,9 @@ def test_sets_of_one_and_a_balance_of_zero_give_the_plain_result(tool):
         np.testing.assert_array_equal(adata.var["fit_weight"], plain)
 
 
-def test_random_sets_are_ignored():
-    adata, sets = planted()
+@pytest.mark.parametrize(("shift", "p"), [(1.2, 200), (0.5, 1000)])
+def test_random_sets_are_ignored(shift, p):
+    adata, sets = planted(shift, p)
     fit(scs.tl.sparse_kmeans, adata)
     plain = adata.var["fit_weight"].to_numpy()
     random = {name: genes for name, genes in sets.items() if name not in SIGNAL}
