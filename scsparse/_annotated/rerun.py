@@ -89,7 +89,7 @@ def _known_classes(stored: Stored) -> pd.Categorical:
 def _repeatable_params(stored: Stored) -> dict[str, Any]:
     # Reruns get the members alone. Results of format version 1 may lack the later arguments.
     absent = dict.fromkeys(("layer", "mask_var", "mask_obs", "outliers", "covariates", "use_raw"))
-    params = {"refit": False, "feature_groups": None, "group_balance": None}
+    params: dict[str, Any] = {"refit": False, "feature_groups": None, "group_balance": None}
     params |= stored.params | absent
     if not isinstance(params["n_clusters"], int):
         params["n_clusters"] = int(stored.info["n_clusters"]) if stored.has_clusters else None

@@ -13,7 +13,7 @@ its sets does. A feature in no set is a set of its own, so it pays v_j.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Self, SupportsIndex
 
 import numpy as np
 import scipy.sparse
@@ -44,8 +44,9 @@ class FeatureSets:
         prices = np.sqrt(np.diff(starts))
         return cls(starts.astype(np.intp), members.astype(np.intp), prices, n_features)
 
-    def __getitem__(self, index: int) -> Ints:
-        return self.members[self.starts[index] : self.starts[index + 1]]
+    def __getitem__(self, index: SupportsIndex) -> Ints:
+        g = int(index)
+        return self.members[self.starts[g] : self.starts[g + 1]]
 
     @cached_property
     def sizes(self) -> Ints:

@@ -175,7 +175,7 @@ def log_subsets(selected: Bools, grouping: Grouping | None) -> float:
     inside, best = np.zeros(p, bool), _log_choose(p, m)
     for n_named, g in enumerate(richest[:_MOST_NAMED], 1):
         inside[sets[g]] = True
-        size, count = np.count_nonzero(inside), np.count_nonzero(selected & inside)
+        size, count = int(inside.sum()), int(selected[inside].sum())
         naming = n_named * np.log(len(several) + 1) + np.log(size + 1)
         best = min(best, naming + _log_choose(size, count) + _log_choose(p - size, m - count))
     return best

@@ -39,8 +39,8 @@ def groups(
     Examples
     --------
     >>> import scsparse as scs
-    >>> adata = scs.datasets.simulate_shifted(1.5, n_features=200)
-    >>> adata.var["pathway"] = [f"set {j // 50}" for j in range(200)]
+    >>> adata = scs.datasets.simulate_shifted(1.5, n_features=1000)
+    >>> adata.var["pathway"] = [f"set {j // 50}" for j in range(1000)]
     >>> scs.tl.sparse_kmeans(adata, 3, feature_groups="pathway")
     >>> scs.get.groups(adata).index[0]
     'set 0'

@@ -36,8 +36,7 @@ def groups(
     {adata}
     {key}
     feature_groups
-        A `.var` column, or a mapping from set names to feature names or `gene_symbols`. By default
-        the sets of the fit, or else the blocks of :func:`scsparse.pp.balance_blocks`.
+        The sets to show, as in :func:`scsparse.get.groups`.
     n_top
         The number of sets to show.
     {gene_symbols}
@@ -50,8 +49,8 @@ def groups(
     Examples
     --------
     >>> import scsparse as scs
-    >>> adata = scs.datasets.simulate_shifted(1.5, n_features=200)
-    >>> adata.var["pathway"] = [f"set {j // 50}" for j in range(200)]
+    >>> adata = scs.datasets.simulate_shifted(1.5, n_features=1000)
+    >>> adata.var["pathway"] = [f"set {j // 50}" for j in range(1000)]
     >>> scs.tl.sparse_kmeans(adata, 3, feature_groups="pathway")
     >>> ax = scs.pl.groups(adata, show=False)
     """
@@ -73,11 +72,12 @@ def groups(
             canvas.name_ticks(ax.yaxis, places, shown.index, _NAME_LENGTH)
             ax.set_ylim(len(shown) - 0.4, -0.6)
             ax.xaxis.set_major_formatter(PercentFormatter(1))
-            style = {"transform": ax.get_yaxis_transform(), "va": "center", "fontsize": TINY}
+            style = PLAIN | {"transform": ax.get_yaxis_transform(), "va": "center"}
             for place, names in enumerate(shown["top_features"]):
-                ax.text(1.02, place, _first_names(names), **style, **PLAIN)
-            beside_title = {"loc": "lower left", "bbox_to_anchor": (1.02, 1.01)}
-            add_legend(ax, ticks, ["Share of the features"], **beside_title)
+                ax.text(1.02, place, _first_names(names), fontsize=TINY, **style)
+            add_legend(
+                ax, ticks, ["Share of the features"], loc="lower left", bbox_to_anchor=(1.02, 1.01)
+            )
     return finish(ax, show)
 
 

@@ -30,8 +30,8 @@ class Reciprocal(Fusion):
         apart = np.flatnonzero(2 * self.dropping_lambdas(targets, precisions) > lambda_)
         order = targets[:, apart].argsort(axis=0)
         found = means[:, apart].T.copy()
-        ordered = (np.ascontiguousarray(one[order, apart].T) for one in (targets, precisions))
-        _search(*ordered, float(lambda_), found, np.empty(n, np.intp), np.empty((4, n)))
+        rising, masses = (np.ascontiguousarray(one[order, apart].T) for one in (targets, precisions))
+        _search(rising, masses, float(lambda_), found, np.empty(n, np.intp), np.empty((4, n)))
         means[order, apart] = found.T
         return means
 
