@@ -147,7 +147,7 @@ class SetStarts:
             for width in sorted({1 if k <= 4 else k - 1, k - 1})
         )
         states = [problem.start(labels) for labels in partitions]
-        order = best_first([sparsity.weights(one.scores) @ one.scores for one in states])
+        order = best_first([float(sparsity.weights(one.scores) @ one.scores) for one in states])
         contenders = [problem.start(plain), *(states[i] for i in order[:_CONTENDERS])]
         # Separation is judged on the features of all of them, so that none is favoured.
         if not (weights := np.sum([sparsity.weights(one.scores) for one in contenders], 0)).any():

@@ -30,7 +30,9 @@ class Reciprocal(Fusion):
         apart = np.flatnonzero(2 * self.dropping_lambdas(targets, precisions) > lambda_)
         order = targets[:, apart].argsort(axis=0)
         found = means[:, apart].T.copy()
-        rising, masses = (np.ascontiguousarray(one[order, apart].T) for one in (targets, precisions))
+        rising, masses = (
+            np.ascontiguousarray(one[order, apart].T) for one in (targets, precisions)
+        )
         _search(rising, masses, float(lambda_), found, np.empty(n, np.intp), np.empty((4, n)))
         means[order, apart] = found.T
         return means
