@@ -49,9 +49,13 @@ def penalized_gmm(
 ) -> AnnData | None:
     """Cluster samples, and find which features separate which pairs of clusters.
 
-    Fits a Gaussian mixture with diagonal covariances by maximising the log-likelihood less
+    Fits a Gaussian mixture with diagonal covariances under the penalty
     λ Σ_j Σ_{k<l} τ_klj ∣μ_kj − μ_lj∣ (Guo, Levina, Michailidis and Zhu, 2010). Means that the
     penalty fuses are exactly equal, and a feature whose means are all fused is dropped.
+
+    By default the penalty is applied once, at the starting clusters, to decide which means are
+    equal; EM then fits those means without shrinkage. With a fixed `lambda_mean`,
+    `criterion="bic"` or `refit=False`, EM maximises the penalized log-likelihood, as in the paper.
 
     To explain clusters that you already have, pass their column as `labels`.
 
@@ -78,7 +82,8 @@ def penalized_gmm(
         the paper's `criterion="bic"`. To repeat a search's model at its λ, pass `refit=True`.
     criterion
         How candidates are compared: the paper's `"bic"`, the likelihood under `"cv"` or of the
-        `"holdout"` samples, or `"auto"`, an extended BIC that allows for correlated features.
+        `"holdout"` samples, or `"auto"`. That chooses the number of clusters by the rule of
+        :doc:`/methods/defaults`, and then λ by an extended BIC that allows for correlated features.
     {validation}
     scale
         Divide each feature by its standard deviation first.
