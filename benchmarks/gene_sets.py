@@ -113,9 +113,13 @@ def beside_vimpclust() -> None:
             }
         )
     report("Beside vimpclust on disjoint sets", rows)
-    for title, balance in (("at its balance of 1", 1), ("with the balance searched", None)):
-        ratio = result[0] / seconds(partial(fit, group_balance=balance))
-        print(f"Its 20 penalties take {ratio:.0f} times as long as our search {title}.")
+    speeds = {
+        "largest difference of weights": max(row["largest difference of weights"] for row in rows),
+        "least ARI between": min(row["ARI between"] for row in rows),
+    }
+    for title, balance in (("at its balance of 1", 1), ("balance searched", None)):
+        speeds[f"times faster, {title}"] = result[0] / seconds(partial(fit, group_balance=balance))
+    report("Our search beside its path", [speeds])
 
 
 def many_sets() -> None:

@@ -15,7 +15,7 @@ from pathlib import Path
 import anndata
 import numpy as np
 import pandas as pd
-from common import report
+from common import external, report
 from scipy import sparse
 
 import scsparse as scs
@@ -61,7 +61,7 @@ def excerpt(path: Path, rng: np.random.Generator, n_samples: int, n_genes: int) 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="of h5ad files")
+    parser.add_argument("folder", type=Path, nargs="?", help="of h5ad files; by default wide")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--samples", type=int, default=16)
     parser.add_argument("--genes", type=int, default=300)
@@ -72,7 +72,7 @@ def main() -> None:
     alarms = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table.csv")
-        sources = sorted(arguments.folder.glob("*.h5ad"))
+        sources = sorted((arguments.folder or external("wide")).glob("*.h5ad"))
         for number, source in enumerate(sources):
             table = excerpt(source, rng, arguments.samples, arguments.genes)
             orientation = ("features_in_rows", "samples_in_rows")[number % 2]

@@ -206,6 +206,9 @@ def main() -> None:
     if scales:
         table = pd.DataFrame(scales).drop(columns="fit").groupby(["new data", "data"]).mean()
         report("Scale warnings and labels, averaged over the fits", table.reset_index())
+        report(
+            "Scale warnings, mean of the data sets", table.groupby("new data").mean().reset_index()
+        )
 
 
 if __name__ == "__main__":

@@ -26,6 +26,7 @@ CALLS = {
     "f_test": ("mix",),
     "fusion": ("mix",),
     "genome": ("mix",),
+    "groups": ("mix",),
     "heatmap": ("mix",),
     "loadings": ("factors",),
     "means": (GENES[:2], "mix"),
@@ -64,6 +65,8 @@ def labelled(ax, label):
 
 
 def draw(name, adata, **options):
+    if name == "groups":
+        options["feature_groups"] = {r"$\set$": list(adata.var_names[:6])}
     return getattr(scs.pl, name)(adata, *CALLS[name], show=False, **options)
 
 

@@ -140,7 +140,9 @@ def _count_in_words(stored: Stored) -> str:
     """The rule that chose the number of clusters, and how close the next best came."""
     strengths = stored.info["selection"].groupby("n_clusters")["strength"].first()
     best = strengths.dropna().sort_values(ascending=False, kind="stable")[:3]
-    scores = ", ".join(f"{value:.3g} for {k}" for k, value in best.items())
+    scores = ", ".join(
+        f"{value:{',.0f' if abs(value) >= 100 else '.3g'}} for {k}" for k, value in best.items()
+    )
     searched = f"{strengths.index.min()} to {strengths.index.max()} clusters"
     return f"of {searched}, the {stored.info['n_clusters_rule']} was {scores}"
 

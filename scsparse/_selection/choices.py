@@ -1,7 +1,8 @@
-"""Every statistical heuristic of the default search, as one constant each.
+"""Every statistical heuristic of a default clustering, as one constant each.
 
 `benchmarks/ablation.py` switches each off in turn, and `tests/test_choices.py` has a case that
-fails without it. Read them as `choices.NAME`, so that those two can replace them.
+fails without it. Read them as `choices.NAME`, so that those two can replace them. The constants
+of gene sets, `predict` and `separation` stand beside their code, and have benchmarks of their own.
 """
 
 # Starts

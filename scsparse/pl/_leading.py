@@ -30,6 +30,9 @@ def marker_blocks(stored: Stored, n_top: int | None) -> Blocks:
     if not stored.selected.any():
         return Blocks(*np.zeros((2, 0), np.intp))
     features = np.flatnonzero(stored.selected if n_top is None else stored.seen)
+    if stored.has("varm", "importances"):  # such clusters are tight in their features, not high
+        importances = stored.slot("varm", "importances")[features]
+        return take_turns(features, importances.argmax(axis=1), importances.max(axis=1), n_top)
     observed = observe(stored, features)
     owners = np.nan_to_num(observed.means, nan=-np.inf).argmax(axis=1)
     effects = np.nan_to_num(against_rest(observed)[0].standardized)

@@ -73,7 +73,7 @@ def search(family: Family[Any], samples: Samples, plan: Plan, validation: Valida
         searched = samples.take(rows)
     plan, proposal = plan.on(rows), None
     if plan.criterion == "auto" and samples.known is None and len(plan.counts or ()) != 1:
-        proposal = propose(_for_starts(searched.block, validation), plan, fewest=1)
+        proposal = propose(for_starts(searched.block, validation), plan, fewest=1)
         grid: Sequence[int] = [proposal.n_clusters]
     else:
         grid = _cluster_grid(searched, plan.counts)[::-1]  # the slowest first: no core waits
@@ -113,7 +113,7 @@ def search(family: Family[Any], samples: Samples, plan: Plan, validation: Valida
         paths = family.further([one[:3] for one in candidates])
 
 
-def _for_starts(block: Block, validation: Validation) -> Block:
+def for_starts(block: Block, validation: Validation) -> Block:
     """The features in their own units, where the louder say more, but none drowns the rest."""
     units = np.ones(block.shape[1])
     if validation.units is not None and len(units) > choices.UNSCALED_STARTS:
@@ -149,7 +149,7 @@ def _trial(
         start = family.published_start(train, k, stream(plan.seed, "published", k))
         return _Trial(train, test, k, start)
     else:
-        block = _for_starts(train.block, validation)
+        block = for_starts(train.block, validation)
         starts = proposal.starts if proposal else starts_at(block, k, plan.seed)
         labels = starts[0] if train.known is None else most_agreeing(block, starts, k, train.known)
     return _Trial(train, test, k, family.start(train, k, labels, plan.start_labels is not None))
