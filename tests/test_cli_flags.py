@@ -69,6 +69,8 @@ def test_from_counts_with_batches_to_a_report(cluster):
         ("--n-features 4,6 --outliers none --n-jobs 1", {"n_features": [4, 6], "outliers": None}),
         ("--method sparse_hclust -k 2-4 --linkage average", {"n_clusters": [2, 3, 4]}),
         ("--method penalized_gmm --penalty l1 --no-refit", {"penalty": "l1", "refit": False}),
+        ("--method penalized_gmm --penalty reciprocal", {"penalty": "reciprocal"}),
+        ("--method cosa -k 2-3 --n-neighbors 4", {"n_neighbors": 4, "n_clusters": [2, 3]}),
         ("--layer counts --recipe counts", {"layer": None}),
         ("--layer counts --log --top-genes 6 --outliers 0.1", {"layer": "counts", "outliers": 0.1}),
     ],
@@ -79,6 +81,18 @@ def test_flags_reach_the_method(cluster, small, options, expected):
     assert cluster(f"in.h5ad -o out.h5ad -k 3 {options}")[0] == 0
     (params,) = (one["params"] for one in scs.read("out.h5ad").uns.values() if "params" in one)
     assert {name: np.asarray(params[name]).tolist() for name in expected} == expected
+
+
+def test_gene_sets_find_probes_by_their_symbols(cluster, small):
+    small.var["symbol"] = list("AABCDEFGHIJK")
+    small.write_h5ad("in.h5ad")
+    Path("sets.gmt").write_text("signal\t\tA\tB\tC\tD\tE\nnoise\t\tF\tG\tH\tZ\n")
+    options = "--gene-sets sets.gmt --group-balance 0.5 --separation --report out.html"
+    assert cluster(f"in.h5ad -o out.h5ad -k 3 {options}")[0] == 0
+    adata = scs.read("out.h5ad")
+    assert scs.get.groups(adata)["n_features"].to_dict() == {"signal": 6, "noise": 3}
+    assert section("out.html", "separation") and "read_gmt" in section("out.html", "code")
+    assert_repeats("out.html", adata, "sparse_kmeans")
 
 
 def test_abbreviations_of_the_first_flags_hold():

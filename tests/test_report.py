@@ -77,14 +77,25 @@ def test_the_report_changes_nothing_and_its_code_repeats_the_result(adata, path,
 def test_the_sections_say_what_was_found(adata, path):
     scs.pp.truncate(adata, ceiling=50)
     scs.tl.sparse_kmeans(adata, range(2, 5), outliers=0.05)
+    scs.tl.separation(adata, alpha=0.1)
     scs.tl.stability(adata, n_subsamples=3, fraction=0.7)
     scs.io.write_report(adata, path, gene_symbols="symbol")
     assert "K = 3 was chosen from 3 candidates between 2 and 4" in section(path, "choice")
     assert "CD19" in section(path, "markers") and "label" in section(path, "associations")
     assert "3 subsamples, each of 70%" in section(path, "stability")
+    assert "The result: " in section(path, "separation") and "alpha=0.1" in section(path, "code")
+    assert "left out of the report" not in section(path, "warnings")
     assert "truncate(ceiling=50)" in section(path, "history")
     assert f"{adata.obs['sparse_kmeans_outlier'].sum()} sample(s)" in section(path, "samples")
     assert f"scsparse {scs.__version__}" in section(path, "repeat")
+    assert_repeats(path, adata, "sparse_kmeans", adata=adata.copy())
+
+
+def test_gene_sets_are_shown_and_repeated(adata, path):
+    sets = {MARKUP: list(adata.var_names[:6]), "rest": list(adata.var_names[5:])}
+    scs.tl.sparse_kmeans(adata, 3, feature_groups=sets, group_balance=0.5)
+    scs.io.write_report(adata, path)
+    assert MARKUP in section(path, "sets")
     assert_repeats(path, adata, "sparse_kmeans", adata=adata.copy())
 
 

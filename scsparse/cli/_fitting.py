@@ -2,14 +2,15 @@
 
 import argparse
 import inspect
+import os
 from dataclasses import replace
 from typing import Any
 
 import scsparse as scs
 
+from .._annotated.code import COMMAND_RECORD, call
 from .._annotated.stored import find_result
 from .._annotated.storing import storable
-from ..io._report.code import COMMAND_RECORD
 from ._advice import in_flags
 from ._options import _METHODS, COLLAPSE, PLATFORM, SHEET, TOOL, given
 from ._run import Run
@@ -51,6 +52,9 @@ def check_options(arguments: argparse.Namespace) -> None:
 def fit(run: Run, command: str) -> None:
     arguments, key = run.arguments, run.arguments.method
     options = given(arguments, TOOL) | {"layer": run.layer, "random_state": arguments.seed}
+    if "feature_groups" in options:
+        with run.advising({}):
+            options["feature_groups"] = _gene_sets(run, options["feature_groups"])
     # The fit's own warnings are stored with it, and the report writes its call from the result.
     said = {
         "command": [command],
@@ -73,6 +77,28 @@ def summary(run: Run) -> tuple[str, list[str]]:
         for label, text in found._lines
     )
     return str(replace(found, _lines=lines)), [text for _, text in lines]
+
+
+def _gene_sets(run: Run, source: str) -> str | dict[str, list[str]]:
+    """A column of `.var`, or the sets of a file with their symbols turned into features' names."""
+    if source in run.adata.var.columns and not os.path.isfile(source):
+        return source
+    sets = scs.io.read_gmt(source)
+    run.code.append(call("gene_sets = scs.io.read_gmt", source))
+    if run.gene_symbols is None:
+        return sets
+    features = run.adata.var.groupby(run.gene_symbols, observed=True).groups
+    run.code += [
+        f"features = adata.var.groupby({run.gene_symbols!r}, observed=True).groups",
+        "gene_sets = {",
+        "    name: [one for gene in genes for one in features.get(gene, [gene])]",
+        "    for name, genes in gene_sets.items()",
+        "}",
+    ]
+    return {
+        name: [one for gene in genes for one in features.get(gene, [gene])]
+        for name, genes in sets.items()
+    }
 
 
 def _check_clusters(run: Run, shared: dict[str, Any]) -> None:

@@ -27,6 +27,7 @@ _METHODS = (
     "penalized_gmm",
     "graphical_gmm",
     "factor_gmm",
+    "cosa",
 )
 BUNDLED = ("srbct", "leukemia", "hapmap")
 # An abbreviation that fits one of these alone means it, whichever other flags it fits.
@@ -112,6 +113,8 @@ TOOL = {
     ),
     "n_features": Flag("--n-features", "N", "how many features to select", counts),
     "l1_bound": Flag("--l1-bound", "S", "the bound on the weights' sum, instead", numbers),
+    "feature_groups": Flag("--gene-sets", "FILE", "sets to select whole: a GMT file, or a column"),
+    "group_balance": Flag("--group-balance", "X", "from 0 (single genes) to 1 (sets)", numbers),
     "criterion": Flag("--criterion", "NAME", "auto (default), gap, bic, cv or holdout"),
     "n_permutations": Flag("--n-permutations", "N", "for the gap statistic", positive),
     "n_folds": Flag("--n-folds", "N", "for cross-validation", positive),
@@ -119,7 +122,11 @@ TOOL = {
     "metric": Flag("--metric", "NAME", "sqeuclidean (default) or cityblock"),
     "linkage": Flag("--linkage", "NAME", "of a tree: ward, average, complete, ..."),
     "max_samples": Flag("--max-samples", "N", "build a tree or medoids from a subsample", positive),
-    "penalty": Flag("--penalty", "NAME", "fusion (default), l1, linf or none", or_none(None)),
+    "lambda_weight": Flag("--lambda-weight", "X", "of cosa: less means fewer features", number),
+    "n_neighbors": Flag("--n-neighbors", "N", "of cosa: the samples that set weights", positive),
+    "penalty": Flag(
+        "--penalty", "NAME", "fusion (default), l1, linf, reciprocal or none", or_none(None)
+    ),
     "covariance": Flag("--covariance", None, "of a mixture", ("shared", "cluster")),
     "lambda_mean": Flag("--lambda-mean", "X", "the penalty on a mixture's means", numbers),
     "lambda_precision": Flag("--lambda-precision", "X", "that on its precisions", numbers),

@@ -127,9 +127,10 @@ def _inputs(arguments: argparse.Namespace) -> Iterator[tuple[str, Path]]:
     others = {
         "the sample sheet": arguments.sample_sheet,
         "the platform table": arguments.platform,
+        "the gene sets": vars(arguments).get("--gene-sets"),
         "the labels": vars(arguments).get("--cls"),
     }
-    yield from ((role, other) for role, other in others.items() if other)
+    yield from ((role, Path(other)) for role, other in others.items() if other)
     # A 10x folder, or its matrix, comes with tables of features and barcodes.
     folder = path.expanduser().parent if ".mtx" in path.name else path.expanduser()
     for pattern in ("*.mtx*", "*features.tsv*", "*genes.tsv*", "*barcodes.tsv*"):

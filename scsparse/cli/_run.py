@@ -13,8 +13,8 @@ from anndata import AnnData
 
 import scsparse as scs
 
+from .._annotated.code import Code, call
 from .._matrix import Bools
-from ..io._report.code import Code, call
 from ._advice import in_flags
 from ._errors import USER_ERRORS, HDF5WriteError, message_of
 from ._options import Flag

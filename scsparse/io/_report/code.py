@@ -1,55 +1,21 @@
 """The Python that repeats a stored result."""
 
 import inspect
-import os
-from collections.abc import Mapping
-from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from ... import tl
+from ..._annotated.code import Code, call, command_record
+from ..._annotated.feature_sets import stored_sets
 from ..._annotated.stored import Stored, plain
 from ..._annotated.trees import complemented_results
 
-COMMAND_RECORD = "command_line"
-"""The entry of `.uns[key]` in which the command line says how it prepared the data."""
-
 _CHECKS = ("separation", "stability", "significance")
-_WIDTH = 88
 _FROM_OBJECT = (
     "# `adata` is the object that this report describes, with its preprocessing done.",
     '# If it was saved, open it first: adata = scs.read("the file.h5ad")',
 )
-
-
-class Code(str):
-    """An expression, which is written as it is instead of being quoted."""
-
-
-def literal(value: Any) -> str:
-    """Python for a value. All text goes through `repr`, so that none can become code."""
-    if isinstance(value, Code):
-        return value
-    value = os.fspath(value) if isinstance(value, PurePath) else plain(value)
-    if isinstance(value, Mapping):
-        return f"{{{', '.join(f'{literal(k)}: {literal(v)}' for k, v in value.items())}}}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(literal, value))}]"
-    if isinstance(value, float) and not np.isfinite(value):
-        return f"float('{value}')"
-    return repr(value)
-
-
-def call(function: str, /, *arguments: Any, **options: Any) -> str:
-    parts = [*map(literal, arguments), *(f"{name}={literal(v)}" for name, v in options.items())]
-    if len(line := f"{function}({', '.join(parts)})") <= _WIDTH:
-        return line
-    return "".join([f"{function}(\n", *(f"    {part},\n" for part in parts), ")"])
-
-
-def command_record(stored: Stored, name: str) -> list[str]:
-    return [str(text) for text in np.ravel(stored.info.get(COMMAND_RECORD, {}).get(name, []))]
 
 
 def repeating_code(stored: Stored) -> str:
@@ -93,7 +59,19 @@ def _unnamed_arguments(stored: Stored) -> dict[str, Any]:
         found["holdout"] = _mask(held)
     elif held == "<AnnData>":
         found["holdout"] = Code("held_out")
+    if params.get("feature_groups") == "<mapping>":
+        # The command line's own code has read them.
+        found["feature_groups"] = (
+            Code("gene_sets") if command_record(stored, "code") else _sets(stored)
+        )
     return found
+
+
+def _sets(stored: Stored) -> dict[str, list[str]]:
+    sets, names = stored_sets(stored.whole), stored.whole.adata.var_names.to_numpy(object)
+    assert sets is not None
+    members = np.split(sets.membership.indices, sets.membership.indptr[1:-1])
+    return {name: names[rows].tolist() for name, rows in zip(sets.names, members, strict=True)}
 
 
 def _mask(marked: Any) -> Code:

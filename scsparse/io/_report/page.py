@@ -11,11 +11,12 @@ import jinja2
 from anndata import AnnData
 
 from ... import __version__
+from ..._annotated.code import command_record
 from ..._annotated.notes import warn
 from ..._annotated.stored import Stored
 from ..._annotated.summary import summarise
 from .blocks import Block
-from .code import command_record, repeating_code
+from .code import repeating_code
 from .sections import SECTIONS, Subject
 
 _LIBRARIES = ("anndata", "numpy", "scipy", "pandas", "numba", "matplotlib")

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ... import get, pl
+from ..._annotated.code import command_record
 from ..._annotated.lookup import column
+from ..._annotated.separation import separation_in_words
 from ..._annotated.stored import Stored
 from ...pp._history import HISTORY
 from .blocks import Block, picture, table
-from .code import command_record
 
 _MARKERS_PER_CLUSTER, _MOST_FEATURES, _MOST_SAMPLES, _MOST_LEVELS = 100, 500, 2000, 15
-_N_BARS = 2
+_N_BARS, _SETS_DRAWN, _SETS_LISTED = 2, 15, 100
 _FEATURE_TITLES = {
     "cluster": "Cluster",
     "feature": "Feature",
@@ -44,6 +45,22 @@ _ASSOCIATION_TITLES = {
     "kind": "Kind",
     "p_value": "p-value",
     "n_samples": "Samples",
+}
+_SEPARATION_TITLES = {
+    "cluster_a": "Cluster",
+    "cluster_b": "Against",
+    "density_ratio": "Density between them",
+    "p_value": "p-value",
+    "separated": "Gap",
+    "joined": "Joined",
+}
+_SET_TITLES = {
+    "group": "Set",
+    "share": "Share of the weight",
+    "enrichment": "Enrichment",
+    "n_features": "Features",
+    "n_selected": "Selected",
+    "top_features": "Strongest",
 }
 
 
@@ -149,6 +166,10 @@ def _choice(subject: Subject) -> Iterator[Block]:
         is_wide = len(counts) > 1 or "score" in candidates
         yield picture(partial(subject, pl.selection), "The search", 10 if is_wide else 6, 3.6)
         yield table(candidates.dropna(axis=1, how="all"), folded_under="All candidates")
+    if len(partitions := stored.partitions) > 1:
+        yield "How the clusters split as K grows. Crossing lines are a sign of too many."
+        size = np.clip(0.5 * max(partitions) + 2.5, 5, 10), np.clip(0.55 * len(partitions), 3, 9)
+        yield picture(partial(subject, pl.clustree), "Clusters at each K", *size)
 
 
 def _associations(subject: Subject) -> Iterator[Block]:
@@ -169,6 +190,34 @@ def _associations(subject: Subject) -> Iterator[Block]:
         yield table(counts, folded_under=f"Samples by cluster and {name}")
 
 
+def _sets(subject: Subject) -> Iterator[Block]:
+    if (
+        "feature_groups" not in subject.stored.info
+        and "balance_blocks" not in subject.stored.adata.uns
+    ):
+        return
+    found = subject.named(get.groups, n_top=_SETS_LISTED)
+    yield (
+        "The sets or blocks that carry the weight. Enrichment is a set's share of the weight over "
+        "its share of the features."
+    )
+    draw = partial(subject.named, pl.groups, n_top=_SETS_DRAWN)
+    yield picture(draw, "Gene sets", 9, 1.4 + 0.24 * np.clip(len(found), 3, _SETS_DRAWN))
+    yield table(found.reset_index(), _SET_TITLES, folded_under=f"The first {len(found)} as a table")
+
+
+def _separation(subject: Subject) -> Iterator[Block]:
+    if "separation" not in subject.stored.info or subject.n_clusters < 2:
+        return
+    yield (
+        "Any method cuts a gradient into pieces. This test asks whether the samples thin out "
+        f"between two clusters. The result: {separation_in_words(subject.stored)}."
+    )
+    side = np.clip(0.5 * subject.n_clusters, 2.6, 7)
+    yield picture(partial(subject, pl.separation), "Gaps between clusters", side + 3, side + 0.9)
+    yield table(subject(get.separation), _SEPARATION_TITLES, folded_under="Each pair of clusters")
+
+
 def _stability(subject: Subject) -> Iterator[Block]:
     if (found := subject.stored.info.get("stability")) is None:
         return
@@ -179,6 +228,10 @@ def _stability(subject: Subject) -> Iterator[Block]:
     )
     yield table(pd.DataFrame({"Cluster": subject.stored.clusters, "Jaccard": found["jaccard"]}))
     yield picture(partial(subject.named, pl.stability), "Stability", 11, 3.6)
+    if "refitted" in found and subject.stored.has_same_samples:
+        yield "How often each two samples were clustered together:"
+        height = max(5, 0.16 * min(subject.n_clusters, 25) + 2)
+        yield picture(partial(subject, pl.consensus), "Consensus", height + 1.5, height)
 
 
 def _samples(subject: Subject) -> Iterator[Block]:
@@ -221,8 +274,10 @@ def _history(subject: Subject) -> Iterator[Block]:
 SECTIONS: dict[str, tuple[str, Callable[[Subject], Iterator[Block]]]] = {
     "heatmap": ("Heatmap", _heatmap),
     "markers": ("Markers", _markers),
+    "sets": ("Gene sets", _sets),
     "associations": ("Associations with annotations", _associations),
     "choice": ("Number of clusters", _choice),
+    "separation": ("Separation", _separation),
     "stability": ("Stability", _stability),
     "samples": ("Samples and outliers", _samples),
     "history": ("What was read and done", _history),
