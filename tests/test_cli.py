@@ -251,6 +251,15 @@ def test_expression_keeps_its_sex_chromosomes(cluster, small):
     assert cluster("in.h5ad -k 3 -o out.h5ad")[0] == 0 and scs.read("out.h5ad").n_vars == 12
 
 
+def test_the_main_job_imports_only_what_it_needs(tmp_path):
+    program = "import sys; from scsparse.cli import main; assert not main(); print(*sys.modules)"
+    arguments = ["cluster", "srbct", "-k", "4", "-o", tmp_path / "out.h5ad"]
+    loaded = subprocess.check_output([sys.executable, "-c", program, *arguments], text=True)
+    needless = {"scanpy", "matplotlib", "seaborn", "sklearn", "statsmodels", "jinja2", "tqdm"}
+    needless |= {"kmedoids", "scipy.stats", "scipy.optimize", "scipy.cluster", "scsparse.io"}
+    assert not needless & set(loaded.split())
+
+
 def test_the_module_runs():
     command = [sys.executable, "-m", "scsparse", "--version"]
     assert scs.__version__ in subprocess.run(command, capture_output=True, text=True).stdout

@@ -8,7 +8,6 @@ from typing import Self, TypeVar
 
 import joblib
 from joblib.parallel import get_active_backend
-from tqdm import tqdm
 
 from .arguments import is_integer
 from .threads import single_threaded_blas, thread_map
@@ -44,6 +43,8 @@ class Workers:
         results = self._results(function, items)
         if not shows_progress:
             return list(results)
+        from tqdm import tqdm
+
         return list(tqdm(results, what, len(items), leave=False, delay=_QUIET_SECONDS))
 
     def _results(

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from .._matrix import Block, Floats, Ints
 from .._models.anova import between_ss, residuals
@@ -93,6 +92,8 @@ def best_jaccard(labels: Ints, refitted: Ints, n_clusters: int) -> Floats:
 
 def stays_with_cluster(labels: Ints, refitted: Ints, n_clusters: int) -> Ints:
     """Whether each sample is in the refitted cluster that is matched, one to one, with its own."""
+    from scipy.optimize import linear_sum_assignment
+
     partner = np.full(n_clusters, -1)
     own, matched = linear_sum_assignment(_table(labels, refitted, n_clusters), maximize=True)
     partner[own] = matched

@@ -1,10 +1,12 @@
 """The command line. Libraries are imported late, so that help and mistakes are answered at once."""
 
 import argparse
+import gc
 import os
 import shlex
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
 from ._errors import USER_ERRORS, HDF5WriteError, message_of
 from ._options import _METHODS as _METHODS
@@ -23,6 +25,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parse(words)
     try:
         with tables_folder(arguments):
+            check_outputs(arguments)
+            if argv is None:
+                _import_libraries()
             summary, notes = _cluster(arguments, shlex.join(["scsparse", *words]))
     except USER_ERRORS as error:
         _complain("error", message_of(error))
@@ -41,13 +46,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _import_libraries() -> None:
+    """Their objects live as long as the process, so the garbage collector need not visit them."""
+    gc.disable()
+    import_module("scsparse.tl")
+    gc.freeze()
+    gc.enable()
+
+
 def _complain(kind: str, message: object) -> None:
     print(f"scsparse: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
 
 
 def _cluster(arguments: argparse.Namespace, command: str) -> tuple[str, list[str]]:
     """What to print, and the warnings that it does not hold."""
-    check_outputs(arguments)
     from ._fitting import check_options, fit, summary
     from ._inputs import load
     from ._preprocessing import preprocess

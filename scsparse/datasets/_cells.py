@@ -2,7 +2,6 @@
 
 import numpy as np
 from anndata import AnnData
-from scipy.optimize import brentq
 from scipy.sparse import csr_matrix
 
 from .._matrix import Floats, Ints
@@ -87,6 +86,8 @@ def _labels(n_cells: int, n_groups: int, rare_fraction: float | None) -> Ints:
 
 def _rates(n_groups: int, n_features: int, n_markers: int, rng: np.random.Generator) -> Floats:
     """Expected bursts in a cell of average depth, groups × genes."""
+    from scipy.optimize import brentq
+
     relative = rng.lognormal(0, 1.2, n_features)
     level = brentq(lambda level: -np.expm1(-level * relative).mean() - _DENSITY, 0, 100)
     rates = np.tile(level * relative, (n_groups, 1))

@@ -2,7 +2,6 @@
 
 from functools import cached_property
 
-import kmedoids
 import numpy as np
 
 from ..._matrix import Block, Floats, Ints
@@ -33,6 +32,8 @@ class KMedoids(Partitioning):
         return State(between_ss(self.block, labels), labels)
 
     def published_start(self, rng: np.random.Generator) -> State:
+        import kmedoids
+
         pairs = self._pairs(np.ones(self.block.shape[1]))
         return self._swap(pairs, kmedoids.pam_build(pairs, self.n_clusters).medoids)
 
@@ -56,6 +57,8 @@ class KMedoids(Partitioning):
         return self.block.take_rows(rows).to_dense()
 
     def _swap(self, pairs: Floats, rows: Ints) -> State:
+        import kmedoids
+
         rows = kmedoids.fasterpam(pairs, rows.astype(np.uintp), n_cpu=1).medoids.astype(np.intp)
         labels = pairs[rows].argmin(axis=0)
         labels[rows] = np.arange(len(rows))

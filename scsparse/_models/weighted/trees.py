@@ -1,8 +1,6 @@
 """Building and cutting trees, in SciPy's linkage format."""
 
 import numpy as np
-from scipy.cluster import hierarchy
-from scipy.spatial.distance import squareform
 
 from ..._matrix import Block, Floats, Ints, kernel
 from ..partitions import renumbered
@@ -16,6 +14,9 @@ def link(pairs: Floats, linkage: str) -> Floats:
 
     Sums of absolute differences are such too, in a space of more dimensions.
     """
+    from scipy.cluster import hierarchy
+    from scipy.spatial.distance import squareform
+
     condensed = squareform(pairs, checks=False)
     # Rounded, so that ties are broken alike whatever the backend or the unit.
     unit = (condensed.max() or 1) / 2**36
