@@ -162,7 +162,7 @@ def _choice(subject: Subject) -> Iterator[Block]:
     else:
         yield f"K = {len(stored.clusters)} was given, and not chosen from the data."
     if len(candidates) > 1:
-        yield "A star marks the chosen candidate."
+        yield "The search for the model's settings follows, with a star on the chosen candidate."
         is_wide = len(counts) > 1 or "score" in candidates
         yield picture(partial(subject, pl.selection), "The search", 10 if is_wide else 6, 3.6)
         yield table(candidates.dropna(axis=1, how="all"), folded_under="All candidates")
