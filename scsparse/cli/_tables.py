@@ -14,7 +14,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]+")
 # Spreadsheets skip blanks and quotes before a formula, and some accept the full-width signs.
 _FORMULA = re.compile(r"""[\s"]*[=+\-@＝＋－＠]""")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_PER_SAMPLE = ("probability", "separated", "stability")
+_PER_SAMPLE = ("separated", "stability")
 
 
 def write_table(name: str, stored: Stored, gene_symbols: str | None, path: Path) -> None:
@@ -28,7 +28,7 @@ def write_table(name: str, stored: Stored, gene_symbols: str | None, path: Path)
 
 def _clusters(stored: Stored, gene_symbols: str | None) -> pd.DataFrame:
     obs, key = stored.adata.obs, stored.key
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "sample": obs.index.to_numpy(),
             "cluster": obs[key].to_numpy() if stored.has_clusters else None,
@@ -36,6 +36,9 @@ def _clusters(stored: Stored, gene_symbols: str | None) -> pd.DataFrame:
             **{name: stored.slot("obs", name) for name in _PER_SAMPLE if stored.has("obs", name)},
         }
     )
+    if stored.has("obsm", "proba"):
+        table["probability"] = stored.slot("obsm", "proba").max(axis=1)
+    return table
 
 
 def _markers(stored: Stored, gene_symbols: str | None) -> pd.DataFrame:
