@@ -47,7 +47,8 @@ def _fits(stored: Stored) -> list[str]:
 
 def _unnamed_arguments(stored: Stored) -> dict[str, Any]:
     """Expressions for the arguments that were arrays or objects, and not names of columns."""
-    params, found = stored.params, {}
+    params = stored.params
+    found: dict[str, Any] = {}
     if params.get("mask_obs") == "<array>":
         slot = f"adata.obsm[{stored.key + '_mask'!r}][:, 0]"
         found["mask_obs"] = Code(slot) if stored.has("obsm", "mask") else None
