@@ -5,7 +5,6 @@ from contextlib import ExitStack
 
 import numpy as np
 from anndata import AnnData
-from scipy.cluster.hierarchy import leaves_list
 
 from .._annotated.lookup import column
 from .._annotated.naming import feature_labels
@@ -63,6 +62,8 @@ def write_treeview(
     stem = re.sub(r"\.(cdt|atr)$", "", os.fspath(path), flags=re.IGNORECASE)
     if os.path.basename(stem) in ("", ".", ".."):
         raise ValueError(f"`path` must end in a name for the two files; got {os.fspath(path)!r}.")
+    from scipy.cluster.hierarchy import leaves_list
+
     tree, leaves = stored_tree(stored)
     stored.unchanged_matrix()
     if gene_symbols and gene_symbols not in stored.adata.var:  # `.raw` may lack the column

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ..._matrix import Floats
 from ..partitions import best_first
@@ -28,6 +27,8 @@ class GroupBound(L1Bound):
         if scores.max() <= 0:
             return np.zeros(len(scores))
         path = _Path(scores, self.sets, self.balance, self.tolerance)
+        from scipy.optimize import brentq
+
         shrunk = cache(path.at)  # the root finder must meet the same signs again
         high = path.top
         if shrunk(high)[1] < self.value:
