@@ -252,7 +252,13 @@ def test_expression_keeps_its_sex_chromosomes(cluster, small):
 
 
 def test_the_main_job_imports_only_what_it_needs(tmp_path):
-    program = "import sys; from scsparse.cli import main; assert not main(); print(*sys.modules)"
+    program = (
+        "import sys, anndata, numba\n"
+        "unavoidable = set(sys.modules)\n"  # with Dask installed, anndata brings jinja2
+        "from scsparse.cli import main\n"
+        "assert main() == 0\n"
+        "print(*set(sys.modules) - unavoidable)"
+    )
     arguments = ["cluster", "srbct", "-k", "4", "-o", tmp_path / "out.h5ad"]
     loaded = subprocess.check_output([sys.executable, "-c", program, *arguments], text=True)
     needless = {"scanpy", "matplotlib", "seaborn", "sklearn", "statsmodels", "jinja2", "tqdm"}
