@@ -6,6 +6,7 @@ from pathlib import Path
 import anndata
 import numpy as np
 import pytest
+import second_release
 from helpers import TOOLS, assert_same, blobs, fit, truth
 
 import scsparse as scs
@@ -58,6 +59,17 @@ def test_format_version_1_stays_readable(tool):
     assert scs.tl.predict(blobs(seed=1), adata, tool, copy=True).obs[tool].tolist() == truth(adata)
     scs.tl.embed(adata, tool)  # needs the stored checksums to be understood
     assert len(adata.obsm[f"X_{tool}"]) == 39
+
+
+@pytest.mark.parametrize("key", second_release.STORED)
+def test_format_version_2_stays_readable(key):
+    adata = anndata.read_h5ad(second_release.FILE)
+    assert adata.uns[key]["format_version"] == 2
+    assert ("Jaccard" in str(scs.get.summary(adata, key))) == (key == "searched")
+    assert len(scs.get.markers(adata, key))
+    new = scs.tl.predict(second_release.cohort(1), adata, key, copy=True)
+    assert new.obs[key].tolist() == adata.obs[f"predicted_by_{key}"].tolist()
+    scs.tl.stability(adata, key, n_subsamples=1)  # needs the stored arguments and checksums
 
 
 def test_a_later_format_is_refused():
