@@ -142,11 +142,13 @@ def test_labels_fall_back_on_names_and_stay_distinct():
 def test_tables_take_symbols_and_give_the_place_in_the_genome(adata):
     adata.var["symbol"] = ["A", "A", None, *"BCDEFGHIJKLMNOPQR"]
     adata.var["chrom"], adata.var["pos"] = ["23", "26", None, *["1"] * 17], np.arange(20) * 10
-    table = scs.get.features(adata, gene_symbols="symbol").sort_values("pos")[:4]
+    table = scs.get.features(adata, gene_symbols="symbol").sort_values("position")[:4]
     assert table.index.tolist() == ["A (g0)", "A (g1)", "g2", "B"]
     assert table["var_name"].tolist() == ["g0", "g1", "g2", "g3"]
-    assert table["chrom"].fillna("?").tolist() == ["X", "MT", "?", "1"]
-    assert table["pos"].tolist() == [0, 10, 20, 30]
+    assert table["chromosome"].fillna("?").tolist() == ["X", "MT", "?", "1"]
+    assert table["position"].tolist() == [0, 10, 20, 30]
+    joined = scs.get.features(adata).join(adata.var[["chrom", "pos"]])  # as written for 0.1.0
+    assert (joined["pos"] == joined["position"]).all()
     top = scs.get.alternatives(adata, n_top=9, gene_symbols="symbol")["top_features"].iloc[0]
     assert set(table.index) <= set(top)
     fit("penalized_gmm", adata)

@@ -24,7 +24,7 @@ def diagnose(run: Run, result: Result, method: Method) -> Result:
     if run.input.unlogged:  # that has its own warning, and would be the cause of these
         return result
     names = run.adata.var_names[run.cohort.matrix.columns]
-    notes = [*_weight_notes(result.weight, names, method), *_chromosome_notes(run, result.weight)]
+    notes = [*_weight_notes(result, names, method), *_chromosome_notes(run, result.weight)]
     if result.labels is not None:
         notes += _size_notes(run, result)
         notes += _covariate_notes(run, result.labels[run.cohort.kept], method)
@@ -44,12 +44,16 @@ def _size_notes(run: Run, result: Result) -> list[str]:
     ]
 
 
-def _weight_notes(weight: Floats, names: np.ndarray, method: Method) -> list[str]:
+def _weight_notes(result: Result, names: np.ndarray, method: Method) -> list[str]:
+    weight = result.weight
     n_selected, notes = np.count_nonzero(weight), []
     if len(weight) < _FEWEST_FEATURES or not n_selected or not method.selects:
         return []
     share = weight.max() ** 2 / (weight @ weight)
-    if share > min(max(_DOMINANT, _TIMES_ITS_SHARE / n_selected), _ALONE):
+    # No feature can lead astray classes that were given.
+    if not result.class_names and share > min(
+        max(_DOMINANT, _TIMES_ITS_SHARE / n_selected), _ALONE
+    ):
         notes.append(
             f"One feature, {str(names[weight.argmax()])!r}, holds {share:.0%} of the squared "
             "weight, so the clusters may follow it alone. If it has another unit or marks "

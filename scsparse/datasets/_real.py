@@ -16,7 +16,8 @@ def srbct() -> AnnData:
         83 samples × 2308 genes of log ratios, ready to cluster. `.obs["subtype"]` is BL, EWS, NB or
         RMS, and `.obs["split"]` the study's training or test set. `.var["description"]` is the
         beginning of the gene's name, and `.var["symbol"]` its symbol where that beginning
-        identifies it, and otherwise empty.
+        identifies it, and otherwise empty. Two pairs of samples are near copies: sample20 and
+        sample79, which lie across the split, and sample5 and sample8.
 
     Examples
     --------

@@ -43,11 +43,12 @@ def annotations(stored: Stored, features: Ints, gene_symbols: str | None) -> dic
     adata = stored.adata
     computed = [name for name in ("fdr", "stability") if stored.has("var", name)]
     columns = {name: stored.slot("var", name)[features] for name in computed}
+    # Named unlike the columns of `.var`, which programs join to these tables.
     if "chrom" in adata.var.columns:
         names = chromosome_names(column(adata, "var", "chrom"))[features]
-        columns["chrom"] = np.where(names == "", np.array(None), names)
+        columns["chromosome"] = np.where(names == "", np.array(None), names)
     if "pos" in adata.var.columns:
-        columns["pos"] = column(adata, "var", "pos").array[features]
+        columns["position"] = column(adata, "var", "pos").array[features]
     if gene_symbols is not None:
         columns["var_name"] = adata.var_names[features].to_numpy()
     return columns

@@ -45,7 +45,8 @@ def features(
     With `pair`, also `difference` (the first cluster's mean less the second's) and
     `standardized_difference` (divided by the within-cluster standard deviation; at most ±100,
     which it is where neither cluster varies). Then `fdr` and `stability` once they are computed,
-    `chrom` and `pos` if `.var` has them, and with `gene_symbols` the feature's `var_name`.
+    `chromosome` and `position` if `.var` has `chrom` and `pos`, and with `gene_symbols` the
+    feature's `var_name`.
 
     Examples
     --------

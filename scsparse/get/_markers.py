@@ -54,8 +54,9 @@ def markers(
     -------
     One row per cluster and marker, best first: `cluster`, `feature`, `direction`, `effect_size`,
     `log_fold_change`, `mean`, `mean_rest`, `share_expressed`, `share_expressed_rest`, `apart_from`
-    (a list of clusters) and `selected`. Then, as in :func:`features`, `fdr`, `stability`, `chrom`,
-    `pos` and `var_name`. `.attrs["log_fold_change"]` says how that column was formed.
+    (a list of clusters) and `selected`. Then, as in :func:`features`, `fdr`, `stability`,
+    `chromosome`, `position` and `var_name`. `.attrs["log_fold_change"]` says how that column was
+    formed.
 
     Examples
     --------

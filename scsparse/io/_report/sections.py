@@ -34,8 +34,8 @@ _FEATURE_TITLES = {
     "selected": "Selected",
     "fdr": "FDR",
     "stability": "Stability",
-    "chrom": "Chromosome",
-    "pos": "Position",
+    "chromosome": "Chromosome",
+    "position": "Position",
     "description": "Description",
 }
 _DESCRIPTIONS = ("description", "gene title", "gene_title")
