@@ -15,7 +15,7 @@ import joblib
 import numpy as np
 import pandas as pd
 from common import ari, real_sets, report, silence_warnings, study
-from heuristics import HEURISTICS, fitted, switched_off
+from heuristics import HEURISTICS, fitted, switched_off, with_batches
 
 import scsparse as scs
 
@@ -24,6 +24,7 @@ TASKS = {
     "mixture": {"tool": "penalized_gmm"},
     "scaled mixture": {"tool": "penalized_gmm", "scale": True},
     "K": {"search": True},
+    "batches": {"covariates": "batch"},
 }
 N_SEEDS, N_SIMULATIONS, SMALL = 3, 8, 600_000
 SOURCE = b"".join(
@@ -35,6 +36,13 @@ CACHE = Path(tempfile.gettempdir(), "scsparse-ablation", hashlib.sha256(SOURCE).
 @cache
 def data_sets(task):
     """Collection, study, data and seeds. Only small sets with K given are fitted repeatedly."""
+    if task == "batches":
+        return [
+            (collection, source, with_batches(adata, seed), 1)
+            for collection, source, adata, _ in data_sets("k-means")
+            if np.prod(adata.shape) < SMALL and isinstance(adata.X, np.ndarray)
+            for seed in range(1 if collection == "simulations" else N_SEEDS)
+        ]
     sets = [
         (
             collection,

@@ -97,12 +97,18 @@ def loud_noise(seed):
     return adata
 
 
-def uneven_batches(seed):
-    adata, rng = srbct(0), np.random.default_rng(seed)
-    second = (rng.random(83) < 0.25) ^ (adata.obs["label"].cat.codes.to_numpy() % 2 == 0)
+def with_batches(adata, seed):
+    """A copy in which a shifted batch holds about 75% of every other class, and 25% of the rest."""
+    adata, rng = adata.copy(), np.random.default_rng(seed)
+    is_even = adata.obs["label"].astype("category").cat.codes.to_numpy() % 2 == 0
+    second = (rng.random(adata.n_obs) < 0.25) ^ is_even
     adata.X += np.outer(second, 1.5 * adata.X.std(axis=0) * rng.normal(size=adata.n_vars))
     adata.obs["batch"] = second
     return adata
+
+
+def uneven_batches(seed):
+    return with_batches(srbct(0), seed)
 
 
 def populations(seed):
@@ -154,6 +160,7 @@ def case(make, *seeds, tool="sparse_kmeans", **options):
 
 MIXTURE = {"tool": "penalized_gmm"}
 SEARCH = MIXTURE | {"search": True}
+BATCH = {"covariates": "batch"}
 HEURISTICS = {
     "most variable view": view("most variable", "classes in a row", case(in_a_row, 1, 3)),
     "view beyond the first": view("shared beyond the first", "SRBCT", case(srbct, 9, 13)),
@@ -165,7 +172,10 @@ HEURISTICS = {
     "separation": Heuristic("SEPARATION", 0.0, "k-means", "SRBCT", case(srbct, 0, 1, 2, 3)),
     "following three": Heuristic("FOLLOWED", 1, "k-means", "SRBCT", case(srbct, 13, 15)),
     "realigning": Heuristic(
-        "REALIGNED", 0, "", "uneven batches", case(uneven_batches, 0, 7, 8, covariates="batch")
+        "REALIGNED", 0, "batches", "uneven batches", case(uneven_batches, 6, 8, 11, **BATCH)
+    ),
+    "shifted starts": Heuristic(
+        "SHIFTED_STARTS", 0, "batches", "uneven batches", case(uneven_batches, *range(6), **BATCH)
     ),
     "loudest": Heuristic("LOUDEST", 1, "mixture", "loud noise", case(loud_noise, **MIXTURE)),
     "unscaled starts": Heuristic(

@@ -27,7 +27,7 @@ import scsparse as scs
 WELL, MOST_VALUES, N_DRAWS = 0.75, 7e6, 3
 RSKC = """
 set.seed(1)
-time <- system.time(fit <- RSKC::RSKC(x, k[1], alpha = 0.03, L1 = 15, nstart = 20))[["elapsed"]]
+time <- system.time(fit <- RSKC::RSKC(x, k[1], alpha = 0.03, L1 = 15))[["elapsed"]]
 result <- c(time, fit$labels)
 """
 
@@ -58,6 +58,7 @@ def planted(values, truth, rng):
     noisy, bad = spoiled(values, rng)
     labels, flagged = cluster(noisy, k)
     found["3% noisy samples"] = ari(truth[~bad], labels[~bad])
+    found["the same, removed beforehand"] = ari(truth[~bad], cluster(values[~bad], k)[0])
     found["the same, outliers=None"] = ari(truth[~bad], cluster(noisy, k, outliers=None)[0][~bad])
     flags = {"bad flagged": flagged[bad].mean(), "good flagged": flagged[~bad].mean()}
 

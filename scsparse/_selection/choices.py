@@ -22,6 +22,9 @@ FOLLOWED = 3
 REALIGNED = 3
 """The solutions beside which the views are adjusted for covariates, and clustered again."""
 
+SHIFTED_STARTS = 3
+"""Starts per view from random effects of covariates: in few samples, centring can hide classes."""
+
 LOUDEST = 20
 """For a mixture's starts no feature is louder than this one in rank: mixtures ignore units."""
 

@@ -22,6 +22,7 @@ _ROWS_CLUSTERED = 2000
 _LEADING_SHARE = 0.1
 _GRAM_ROWS = 600
 _SAME_START = 0.95
+_SHIFT, _TURNS = 0.5, 3
 _ROUGH = Stopping(30, 5e-3)  # the last few samples to move do not decide a ranking
 
 
@@ -68,19 +69,22 @@ class Starts:
             merits = [merit(state, sparsity, reference, covariates) for state in states]
             return [states[i] for i in most_likely_first(merits)]
 
-        def followed(views: list[Floats]) -> tuple[list[State], list[State]]:
-            states = in_order([problem.start(one) for one in self._partitions(views, n_clusters)])
+        def followed(partitions: list[Ints]) -> tuple[list[State], list[State]]:
+            states = in_order([problem.start(one) for one in partitions])
             leading = unlike([state.labels for state in states], choices.FOLLOWED, _SAME_START)
             solutions = [problem.solve(states[i], sparsity, _ROUGH) for i in leading]
             return in_order([one.state for one in solutions]), states[leading[-1] + 1 :]
 
         named = (view for name, view in self._views.items() if name in choices.VIEWS)
         views = list({id(view): view[:, : _width(n_clusters)] for view in named}.values())
-        best, others = followed(views)
+        best, others = followed(self._partitions(views, n_clusters))
         if covariates is not None:
             # Centring each batch moved its clusters too, if it holds them unevenly. Undo that.
+            if choices.SHIFTED_STARTS and len(covariates) <= HARTIGAN_ROWS:
+                best = in_order(best + followed(self._shifted(views, covariates, n_clusters))[0])
             for state in best[: choices.REALIGNED]:
-                best = in_order(best + followed([_aligned(v, covariates, state) for v in views])[0])
+                aligned = [_aligned(view, covariates, state.labels) for view in views]
+                best = in_order(best + followed(self._partitions(aligned, n_clusters))[0])
         return [state.labels for state in (*best, *others) if state.labels is not None]
 
     def _partitions(self, views: list[Floats], n_clusters: int) -> list[Ints]:
@@ -97,12 +101,26 @@ class Starts:
             ]
         return distinct(found)
 
+    def _shifted(self, views: list[Floats], covariates: Floats, n_clusters: int) -> list[Ints]:
+        """From random effects of the covariates, k-means and those effects take turns."""
+        rng, found = stream(self._seed, "shifted starts", n_clusters), []
+        basis = np.linalg.qr(covariates - covariates.mean(axis=0))[0]
+        basis *= _SHIFT * np.sqrt(len(basis) / basis.shape[1])
+        shapes = [one for view in views for one in (view[:, : n_clusters - 1], _directions(view))]
+        for points in shapes * choices.SHIFTED_STARTS:
+            shifts = basis @ points[rng.integers(len(points), size=basis.shape[1])]
+            labels = kmeans(points + shifts, n_clusters, rng, 1)[0]
+            for _ in range(_TURNS):
+                labels = kmeans(_aligned(points, covariates, labels), n_clusters, rng, 2)[0]
+            found.append(labels)
+        return distinct(found)
 
-def _aligned(view: Floats, covariates: Floats, state: State) -> Floats:
+
+def _aligned(view: Floats, covariates: Floats, labels: Ints | None) -> Floats:
     """The view less the covariates' effects as they are beside these clusters."""
-    assert state.labels is not None
+    assert labels is not None
     points = DenseBlock(view, covariates - covariates.mean(axis=0))
-    effects = anova(points, state.labels, state.labels.max() + 1).effects
+    effects = anova(points, labels, labels.max() + 1).effects
     assert effects is not None
     return points.adjusted(effects).values
 
