@@ -122,6 +122,10 @@ def overlapping(seed):
     return datasets.simulate_fusion(1, variance=4, random_state=seed)
 
 
+def correlated(seed):
+    return datasets.simulate_graphical(3, random_state=seed)
+
+
 def count_noise(seed):
     return labelled(np.log1p(np.random.default_rng(seed).poisson(0.2, (200, 60))), np.zeros(200))
 
@@ -216,6 +220,13 @@ HEURISTICS = {
     ),
     "doubting few": Heuristic("DOUBT_FEW", False, "K", "count noise", case(count_noise, **SEARCH)),
     "cloud price": Heuristic("CLOUD_PRICE", 0.0, "K", "one cloud", case(cloud, **SEARCH)),
+    "overlap price": Heuristic(
+        "OVERLAP_PRICE",
+        choices.CLOUD_PRICE,
+        "",
+        "Zhou et al.'s set-up 3",
+        case(correlated, *range(6), tool="graphical_gmm", search=True),
+    ),
     "graph": Heuristic("CORRELATED", np.inf, "K", "SRBCT", case(srbct, search=True)),
     "resolution": Heuristic("RESOLUTION", 0.0, "K", "SRBCT", case(srbct, 4, search=True)),
     "growing range": Heuristic(

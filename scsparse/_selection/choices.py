@@ -62,6 +62,9 @@ DOUBT_FEW = True
 CLOUD_PRICE = 2.5
 """What a cluster must gain, per component, over one correlated cloud, which can always be cut."""
 
+OVERLAP_PRICE = 1.0
+"""That price for a graphical mixture, which is meant for clusters that overlap. It is the AIC's."""
+
 CORRELATED = 1.15
 """Above this multiple of noise's correlation the graph counts, as likelihoods then never stop."""
 

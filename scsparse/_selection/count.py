@@ -39,6 +39,7 @@ def search_count(
     counts: Sequence[int] | None,
     fewest: int,
     partitions_for: Callable[[Sequence[int]], list[Ints]],
+    may_overlap: bool = False,
 ) -> Count:
     """Choose among `counts`, or in a range that starts at `fewest`."""
     if counts is None:
@@ -53,7 +54,7 @@ def search_count(
     for stage in stages:
         if new := [k for k in stage if k > 1 and k not in partitions]:
             partitions |= zip(new, partitions_for(new), strict=True)
-            count = choose_count(block, partitions, allow_one=stage[0] == 1)
+            count = choose_count(block, partitions, stage[0] == 1, may_overlap)
         if stage is stages[-1] or not _asks_for_more(block, count):
             break
     return count
@@ -74,7 +75,9 @@ def _asks_for_more(block: Block, count: Count) -> bool:
     return left > 1 and left > choices.UNEXPLAINED * correlation(block, 0 * count.partitions[most])
 
 
-def choose_count(block: Block, partitions: Mapping[int, Ints], allow_one: bool) -> Count:
+def choose_count(
+    block: Block, partitions: Mapping[int, Ints], allow_one: bool, may_overlap: bool = False
+) -> Count:
     """The likelihood decides where features are independent within clusters, else the graph.
 
     Among correlated features that likelihood goes on adding clusters. The graph does not, but it
@@ -90,7 +93,8 @@ def choose_count(block: Block, partitions: Mapping[int, Ints], allow_one: bool) 
     )
     if (likeliest := _best(strengths)) > 1:
         markers = block.take_columns(np.flatnonzero(profits[likeliest])).compact()
-        gains = {1: 0.0} | cloud_gains(markers, partitions, choices.CLOUD_PRICE)
+        price = choices.OVERLAP_PRICE if may_overlap else choices.CLOUD_PRICE
+        gains = {1: 0.0} | cloud_gains(markers, partitions, price)
         is_correlated = correlation(markers, partitions[likeliest]) > choices.CORRELATED
         if is_correlated:
             graph = shared_neighbors(_weighted_view(block, found))

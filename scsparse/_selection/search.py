@@ -55,6 +55,7 @@ def propose(
     fewest: int,
     sparsity_for: Callable[..., Sparsity] | None = None,
     refit: bool | None = None,
+    may_overlap: bool = False,
 ) -> Proposal:
     """Starts are ranked by sparse k-means: at `sparsity_for` a number of clusters, or loosely."""
     refit = block.shape[0] > choices.REFIT_ROWS if refit is None else refit
@@ -74,7 +75,7 @@ def propose(
         return [ranked[k][0] for k in counts]
 
     if plan.counts is None or len(plan.counts) > 1:
-        count = search_count(block, plan.counts, fewest, best_partitions)
+        count = search_count(block, plan.counts, fewest, best_partitions, may_overlap)
         n_clusters = count.n_clusters
     else:
         count, n_clusters = None, plan.counts[0]

@@ -27,6 +27,9 @@ class Family(ABC, Generic[Start]):
     auto_criterion: str
     """What `criterion="auto"` means for the tunables: `"cv"`, or one that `information` knows."""
 
+    may_overlap = False
+    """Whether to look for clusters that are hard to tell from one correlated cloud."""
+
     streams_known = False
     """Whether samples that are all known can be searched without bringing them into memory."""
 

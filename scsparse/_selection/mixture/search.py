@@ -73,7 +73,8 @@ def search(family: Family[Any], samples: Samples, plan: Plan, validation: Valida
         searched = samples.take(rows)
     plan, proposal = plan.on(rows), None
     if plan.criterion == "auto" and samples.known is None and len(plan.counts or ()) != 1:
-        proposal = propose(for_starts(searched.block, validation), plan, fewest=1)
+        block = for_starts(searched.block, validation)
+        proposal = propose(block, plan, fewest=1, may_overlap=family.may_overlap)
         grid: Sequence[int] = [proposal.n_clusters]
     else:
         grid = _cluster_grid(searched, plan.counts)[::-1]  # the slowest first: no core waits
