@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 import anndata
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from common import ari, external, report, silence_warnings, with_mean
 from sklearn.cluster import KMeans
@@ -60,7 +61,7 @@ def pca_kmeans(values: np.ndarray, k: int) -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=500, help="the most to draw from a set")
+    parser.add_argument("--samples", type=int, default=400, help="the most to draw from a set")
     arguments = parser.parse_args()
     silence_warnings()
     sparse, plain = [], []
@@ -75,6 +76,9 @@ def main() -> None:
             sparse[-1][title], plain[-1][title] = ari(adata, "sparse_kmeans"), ari(adata, "kmeans")
     report("sparse_kmeans", with_mean(sparse))
     report("k-means on 30 components of the 2000 most variable features", with_mean(plain))
+    means = {"sparse_kmeans": sparse, "k-means, 30 components of 2000 genes": plain}
+    means = {name: pd.DataFrame(rows).mean(numeric_only=True) for name, rows in means.items()}
+    report("Mean over the sets", pd.DataFrame(means).reset_index(names="preparation"))
 
 
 if __name__ == "__main__":

@@ -41,6 +41,7 @@ def replicate(shift, strength, seed):
     pmfa, _, pmnd = PAPER[shift, strength]
     procedures = {
         "factor, default": (scs.tl.factor_gmm, {}, pmfa),
+        "the same, K = 2": (scs.tl.factor_gmm, {"n_clusters": 2}, pmfa),
         "PMFA": (scs.tl.factor_gmm, tuned | {"n_factors": 2}, pmfa),
         "PMND": (
             scs.tl.penalized_gmm,
@@ -50,7 +51,7 @@ def replicate(shift, strength, seed):
     }
     rows = []
     for name, (tool, options, paper) in procedures.items():
-        tool(adata, range(1, 6), key_added="fit", n_jobs=1, **options)
+        tool(adata, key_added="fit", n_jobs=1, **{"n_clusters": range(1, 6)} | options)
         truth, labels = adata.obs["label"], adata.obs["fit"]
         rows.append(
             {
