@@ -114,4 +114,4 @@ def test_the_readme_example_runs(tmp_path, monkeypatch):
         )[1],
         {},
     )
-    assert scs.get.features(scs.read(tmp_path / "srbct.h5ad"), "sparse_kmeans").shape[0] > 0
+    assert "CD79A" in (tmp_path / "report.html").read_text(encoding="utf-8")
