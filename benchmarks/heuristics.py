@@ -220,9 +220,9 @@ HEURISTICS = {
     ),
     "doubting few": Heuristic("DOUBT_FEW", False, "K", "count noise", case(count_noise, **SEARCH)),
     "cloud price": Heuristic("CLOUD_PRICE", 0.0, "K", "one cloud", case(cloud, **SEARCH)),
-    "overlap price": Heuristic(
-        "OVERLAP_PRICE",
-        choices.CLOUD_PRICE,
+    "overlap rebate": Heuristic(
+        "OVERLAP_REBATE",
+        0.0,
         "",
         "Zhou et al.'s set-up 3",
         case(correlated, *range(6), tool="graphical_gmm", search=True),

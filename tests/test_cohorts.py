@@ -247,6 +247,7 @@ def test_covariates_that_cannot_be_fitted_are_refused(values, message):
         (np.arange(72) % 4, "gets one slope"),
         (np.repeat(["x", "y", "z"], [25, 24, 23]), "nearly the same as the groups"),
         (np.repeat(["x", "y"], [23, 49]), "nearly the same as the clusters"),
+        (np.repeat(["x", "y"], [21, 51]), "nearly the same as the clusters"),
     ],
 )
 def test_doubtful_covariates_are_reported(values, message):

@@ -220,6 +220,7 @@ def test_three_hapmap_populations_are_found_from_200_snps(external):
     with pytest.warns(UserWarning, match="344 row"):
         adata = scs.read(formats / "hapmap3.bed", sample_sheet=formats / "hapmap3_populations.txt")
     adata = adata[adata.obs["population"].isin(["ASW", "CEU", "CHB"])].copy()
+    scs.pp.filter_snps(adata, chromosomes="autosomes")
     scs.pp.impute_knn(adata, 5)
     scs.tl.sparse_kmeans(adata, 3, n_features=200)
     error = scs.metrics.majority_error(adata.obs["population"], adata.obs["sparse_kmeans"])

@@ -1,11 +1,12 @@
 """Warnings about a fit that name their cause: what usually lies behind clusters that look wrong."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
-from .._matrix import Floats, Ints
-from .._models.anova import free_cross
+from .._matrix import Block, Floats, Ints
+from .._models.anova import anova, free_cross
 from .._models.partitions import one_hot
 from .._selection.count import choose_count
 from .._selection.spread import count_by_spread
@@ -17,6 +18,7 @@ from .methods.base import Method, Result, Run
 _FEWEST_SAMPLES, _FEWEST_FEATURES = 10, 10
 _DOMINANT, _ALONE, _TIMES_ITS_SHARE = 0.2, 0.8, 5
 _N_LEADING, _LEADING_SHARE = 20, 0.25
+_FEATURES_PER_TERM = 3
 _CONFOUNDED = 0.7  # of a contrast between clusters; classes split 92/8 between two batches give it
 
 
@@ -97,20 +99,17 @@ def _covariate_notes(run: Run, labels: Ints, method: Method) -> list[str]:
     if labels.any():
         members = one_hot(labels, int(labels.max()) + 1)
         roots = np.sqrt(members.sum(axis=0))
-        shared = (
-            1
-            - np.linalg.eigvalsh(free_cross(members, training.covariates) / np.outer(roots, roots))[
-                0
-            ]
-        )
+        free = free_cross(members, training.covariates) / np.outer(roots, roots)
+        rows = search_rows(training.shape, members.shape[1], run.plan.seed, known=labels)
+        block, partitions = training.take_rows(rows), {members.shape[1]: labels[rows]}
+        unadjusted = run.cohort.raw.take_rows(np.flatnonzero(run.cohort.kept)[rows])
+        shared = max(1 - np.linalg.eigvalsh(free)[0], _mimicry(unadjusted, labels[rows]))
         if shared > _CONFOUNDED:
             return [
                 f"The covariates ({names}) are nearly the same as the clusters: they account for "
                 f"{min(shared, 1):.0%} of a difference between them, so the two are confounded and "
                 f"can hardly be told apart. {remedy}"
             ]
-        rows = search_rows(training.shape, members.shape[1], run.plan.seed, known=labels)
-        block, partitions = training.take_rows(rows), {members.shape[1]: labels[rows]}
         if choose_count(block, partitions, True).has_clusters or (
             method.compares_spreads and count_by_spread(block, partitions).has_clusters
         ):
@@ -120,3 +119,22 @@ def _covariate_notes(run: Run, labels: Ints, method: Method) -> list[str]:
         f"nearly the same as the groups that you look for, the two are confounded, and adjusting "
         f"removes both. {remedy}"
     ]
+
+
+def _mimicry(block: Block, labels: Ints) -> float:
+    """How nearly the covariates' effects repeat a difference between two clusters, from 0 to 1.
+
+    A class that lies almost wholly in one batch can be fitted as that batch's effect. Its few
+    members elsewhere then make a cluster, which differs from its neighbour by just that effect.
+    """
+    found, most = anova(block, labels, labels.max() + 1), 0.0
+    assert found.effects is not None and block.covariates is not None
+    for first, second in combinations(found.means, 2):
+        # Each feature counts by its own difference, so that the markers outweigh the noise.
+        line = (first - second) * np.abs(first - second)
+        effects, square = found.effects * np.abs(first - second), line @ line
+        if square**2 <= _FEATURES_PER_TERM * len(effects) * (line**4).sum():
+            continue  # so few features are mimicked by chance
+        if (reach := np.ptp(block.covariates @ (effects @ line)) / square) > _CONFOUNDED:
+            most = max(most, min(reach, ((line @ np.linalg.qr(effects.T)[0]) ** 2).sum() / square))
+    return most

@@ -62,8 +62,8 @@ DOUBT_FEW = True
 CLOUD_PRICE = 2.5
 """What a cluster must gain, per component, over one correlated cloud, which can always be cut."""
 
-OVERLAP_PRICE = 1.0
-"""That price for a graphical mixture, which is meant for clusters that overlap. It is the AIC's."""
+OVERLAP_REBATE = 1.5
+"""What a graphical mixture, being meant for clusters that overlap, pays less for its first cut."""
 
 CORRELATED = 1.15
 """Above this multiple of noise's correlation the graph counts, as likelihoods then never stop."""

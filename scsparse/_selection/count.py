@@ -93,8 +93,9 @@ def choose_count(
     )
     if (likeliest := _best(strengths)) > 1:
         markers = block.take_columns(np.flatnonzero(profits[likeliest])).compact()
-        price = choices.OVERLAP_PRICE if may_overlap else choices.CLOUD_PRICE
-        gains = {1: 0.0} | cloud_gains(markers, partitions, price)
+        gains = {1: -choices.OVERLAP_REBATE if may_overlap else 0.0}
+        gains |= cloud_gains(markers, partitions, choices.CLOUD_PRICE)
+        gains = {k: gain - gains[1] for k, gain in gains.items()}
         is_correlated = correlation(markers, partitions[likeliest]) > choices.CORRELATED
         if is_correlated:
             graph = shared_neighbors(_weighted_view(block, found))

@@ -30,7 +30,8 @@ def search_notes(outcome: Outcome, pruned: Pruned, n_classes: int) -> list[str]:
     peers = [one.setting for one in outcome.candidates if one.n_clusters == winner.n_clusters]
     for name, value in winner.setting.items():
         values = sorted({setting[name] for setting in peers})
-        notes += edge_notes(name, value, values, floor=0)
+        if name != "group_balance":  # its range has ends, so a choice there calls for no wider one
+            notes += edge_notes(name, value, values, floor=0)
     if n_found < winner.n_clusters and (len(grid) == 1 or n_found not in grid):
         notes.append(
             f"{n_found} of the {winner.n_clusters} clusters remain: {pruned.n_empty} empty and "

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from ..._matrix import Bools, Rows
+from ..._matrix import Bools, Ints, Matrix
 from ..._models.mixture.diagonal import Diagonal
 from ..._models.mixture.em import Samples
 from ..._models.mixture.penalties import PENALTIES
 from ..._models.mixture.penalties.base import mean_ranks
 from ..._runtime.arguments import check_choice
+from ..._selection.count import Count
 from ..._selection.mixture.diagonal import DiagonalFamily
 from ..._selection.mixture.floors import variance_floor
 from ..._selection.mixture.sets import count_with_sets
@@ -49,22 +50,12 @@ class PenalizedMixture(MixtureMethod):
                 f"Use one of {listing(convex)}."
             )
 
-    def fit(self, run: Run) -> Result:
-        columns = run.cohort.matrix.columns
-        self.grouping = self.sets.grouping(columns)
-        counted = None
-        if self.grouping is not None and self.known is None and self.holdout is None:
-            units = run.cohort.matrix.scale if self.scale else None
-            counted = count_with_sets(run.cohort.training, units, self.grouping, run.plan)
-        if counted is not None:
-            plan = replace(run.plan, counts=(counted[0].n_clusters,))
-            result = super().fit(run._replace(plan=plan))
-            result = replace(result, count=counted[0], counted=counted[1])
-        else:
-            result = super().fit(run)
-        # The balance has ends of its own, so a choice there calls for no wider search.
-        notes = [note for note in result.notes if not note.startswith("The chosen group_balance")]
-        return self.sets.recorded(replace(result, notes=notes), columns)
+    def own_count(self, run: Run) -> tuple[Count, Ints] | None:
+        self.grouping = self.sets.grouping(run.cohort.matrix.columns)
+        if self.grouping is None or self.known is not None or self.holdout is not None:
+            return None
+        units = run.cohort.matrix.scale if self.scale else None
+        return count_with_sets(run.cohort.training, units, self.grouping, run.plan)
 
     def family(self, run: Run, samples: Samples) -> DiagonalFamily:
         variances = run.cohort.variances
@@ -83,10 +74,9 @@ class PenalizedMixture(MixtureMethod):
             run.plan.seed,
         )
 
-    def with_slots(self, result: Result, components: Diagonal, rows: Rows) -> Result:
-        return replace(
-            result, varm={"fusion": np.ascontiguousarray(mean_ranks(components.means).T)}
-        )
+    def with_slots(self, result: Result, components: Diagonal, rows: Matrix) -> Result:
+        ranks = np.ascontiguousarray(mean_ranks(components.means).T)
+        return self.sets.recorded(replace(result, varm={"fusion": ranks}), rows.columns)
 
     @staticmethod
     def components(stored: Stored) -> tuple[Bools, Diagonal]:
