@@ -93,9 +93,7 @@ def _fitted_variances(stored: Stored, features: Ints) -> Floats:
     """Over all clusters. A fit that scaled its features has kept their spreads as they were."""
     if stored.params.get("scale"):
         return stored.scale[features] ** 2
-    offsets = stored.means[features] - stored.center[features, None]
-    shares = stored.info["cluster_sizes"] / np.sum(stored.info["cluster_sizes"])
-    return (stored.within_variances[features] + offsets**2) @ shares
+    return stored.total_variances(features)
 
 
 def without_new_batches(

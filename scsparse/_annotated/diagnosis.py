@@ -91,9 +91,9 @@ def _chromosome_notes(run: Run, weight: Floats) -> list[str]:
 
 def _covariate_notes(run: Run, labels: Ints, method: Method) -> list[str]:
     training = run.cohort.training
-    labels = np.unique(labels, return_inverse=True)[1]
     if training.covariates is None:
         return []
+    labels = np.unique(labels, return_inverse=True)[1]
     names = listing(dict.fromkeys(run.input.design.terms["column"]))
     remedy = "Compare with a fit without `covariates`, and see `scs.get.associations`."
     if labels.any():

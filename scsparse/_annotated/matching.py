@@ -111,10 +111,7 @@ def _has_other_moments(stored: Stored, features: Ints, everyone: Observed) -> bo
     if stored.params.get("scale"):
         moved |= np.abs(spread - stored.scale[features]) > _ROUNDING * spread
     elif stored.has_clusters and stored.method != "graphical_gmm":  # whose penalty adds variance
-        shares = stored.info["cluster_sizes"] / np.sum(stored.info["cluster_sizes"])
-        offsets = stored.means[features] - stored.center[features, None]
-        fitted = (stored.within_variances[features] + offsets**2) @ shares
-        moved |= _MIXTURE_SLACK * spread**2 < fitted
+        moved |= _MIXTURE_SLACK * spread**2 < stored.total_variances(features)
     return bool(moved.any())
 
 

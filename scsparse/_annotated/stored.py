@@ -225,6 +225,12 @@ class Stored:
             )
         return features
 
+    def total_variances(self, features: Ints) -> Floats:
+        """Over all clusters: the variance within them, and that between their means."""
+        offsets = self.means[features] - self.center[features, None]
+        shares = self.info["cluster_sizes"] / np.sum(self.info["cluster_sizes"])
+        return (self.within_variances[features] + offsets**2) @ shares
+
     def matrix(self, features: Bools, n_threads: int = 1) -> Matrix:
         """These features of every sample: adjusted, centred and scaled as in the fit."""
         if self.params.get("use_raw"):

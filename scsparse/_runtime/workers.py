@@ -60,9 +60,6 @@ class Workers:
         return joblib.Parallel(n_jobs=-1, return_as="generator")(map(task, items))
 
 
-SERIAL = Workers()
-
-
 def _is_local(backend: object) -> bool:
     shares_memory = getattr(backend, "supports_sharedmem", False)
     return shares_memory or not getattr(backend, "supports_return_generator", False)
